@@ -1,0 +1,16 @@
+"""Bayesian networks over discrete states: structure, parameters, controls, sampling, export."""
+
+from labtab.bn.controls import Controls, Operation, Steps
+from labtab.bn.network import ControlledNetwork
+from labtab.bn.structure import hill_climb
+from labtab.bn.tables import TableNetwork, fit_tables
+
+__all__ = [
+    "ControlledNetwork",
+    "Controls",
+    "Operation",
+    "Steps",
+    "TableNetwork",
+    "fit_tables",
+    "hill_climb",
+]

@@ -1,0 +1,92 @@
+"""The controls of the edges, and the five operations on them."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labtab.bn.graph import Floats
+
+
+class Operation(IntEnum):
+    """What an action does to its edge."""
+
+    KEEP = 0
+    WEAKEN = 1
+    STRENGTHEN = 2
+    DEACTIVATE = 3
+    FLIP = 4
+
+
+@dataclass(frozen=True)
+class Steps:
+    """How far one operation moves a magnitude, and between which bounds."""
+
+    weaken: float = 0.85
+    strengthen: float = 1.2
+    smallest: float = 0.25
+    largest: float = 2.0
+
+    def __post_init__(self) -> None:
+        if not (0 < self.weaken < 1 < self.strengthen and 0 < self.smallest < 1 <= self.largest):
+            raise ValueError(
+                f"{self} must have 0 < weaken < 1 < strengthen and 0 < smallest < 1 <= largest."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """Activation `m`, magnitude `g` and polarity `d` of every edge. Edits return a new object."""
+
+    active: NDArray[np.bool_]
+    magnitude: Floats
+    polarity: Floats
+
+    @classmethod
+    def starting_at(cls, magnitude: Floats) -> "Controls":
+        """Every edge active and unflipped."""
+        return cls(np.ones(len(magnitude), bool), magnitude, np.ones(len(magnitude)))
+
+    @property
+    def multipliers(self) -> Floats:
+        """`gamma = m * d * g`, the factor on each edge's potential."""
+        return np.where(self.active, self.polarity * self.magnitude, 0.0)
+
+    def edited(self, edge: int, operation: int, steps: Steps) -> "Controls":
+        """The controls after one operation on one edge."""
+        active, magnitude, polarity = (
+            self.active.copy(),
+            self.magnitude.copy(),
+            self.polarity.copy(),
+        )
+        match operation:
+            case Operation.WEAKEN:
+                magnitude[edge] = max(steps.smallest, steps.weaken * magnitude[edge])
+            case Operation.STRENGTHEN:
+                active[edge] = True
+                magnitude[edge] = min(steps.largest, steps.strengthen * magnitude[edge])
+            case Operation.DEACTIVATE:
+                active[edge] = False
+            case Operation.FLIP:
+                polarity[edge] *= -1
+        return Controls(active, magnitude, polarity)
+
+    def reachable(self, steps: Steps) -> Floats:
+        """The multiplier that each operation would give each edge: (edges, operations)."""
+        now = self.multipliers
+        result = np.zeros((len(now), len(Operation)))
+        result[:, Operation.KEEP] = now
+        weaker = np.maximum(steps.smallest, steps.weaken * self.magnitude)
+        result[:, Operation.WEAKEN] = self.active * self.polarity * weaker
+        stronger = np.minimum(steps.largest, steps.strengthen * self.magnitude)
+        result[:, Operation.STRENGTHEN] = self.polarity * stronger
+        result[:, Operation.FLIP] = -now
+        return result
+
+    def mask(self, steps: Steps) -> NDArray[np.bool_]:
+        """Keep, and the operations that would change a multiplier: (edges, operations)."""
+        reachable = self.reachable(steps)
+        valid = reachable != reachable[:, :1]
+        valid[:, Operation.KEEP] = True
+        return valid

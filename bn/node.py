@@ -1,0 +1,109 @@
+"""One variable of the controlled network: a softmax over a sum of potentials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from labtab.bn import kernels
+from labtab.bn.graph import Floats, States
+from labtab.bn.kernels import Indices
+
+FORBIDDEN = -60.0
+"""The potential of a state that a rule excludes. It is finite, so clashing rules still resolve."""
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A potential with an axis for each of its parents, and a last one for the child.
+
+    The base has no parent, an edge's potential has one and an interaction two. A term is scaled
+    by the multipliers of its parents' edges, unless it is a `rule`, which no edit can bend.
+    """
+
+    parents: tuple[int, ...]
+    potential: Floats
+    rule: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """The terms of one variable, the base first."""
+
+    terms: tuple[Term, ...]
+
+    @classmethod
+    def blank(
+        cls, child: int, parents: Sequence[tuple[int, ...]], cardinalities: Sequence[int]
+    ) -> "Node":
+        """A base and one term for each tuple of parents, all zero."""
+        return cls(
+            tuple(
+                Term(group, np.zeros([cardinalities[j] for j in (*group, child)]))
+                for group in ((), *parents)
+            )
+        )
+
+    @property
+    def cardinality(self) -> int:
+        return self.terms[0].potential.shape[-1]
+
+    @cached_property
+    def parents(self) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(parent for term in self.terms for parent in term.parents))
+
+    @cached_property
+    def stacked(self) -> Floats:
+        """Every potential as rows of one (rows, child states) array."""
+        return np.vstack([term.potential.reshape(-1, self.cardinality) for term in self.terms])
+
+    @cached_property
+    def sizes(self) -> Indices:
+        """How many rows of `stacked` each term takes."""
+        return np.array([term.potential.size // self.cardinality for term in self.terms], np.int32)
+
+    @cached_property
+    def _layout(self) -> Indices:
+        layout = np.zeros((len(self.terms), 5), np.int32)
+        layout[:, 0] = self.sizes.cumsum() - self.sizes
+        for line, term in zip(layout, self.terms, strict=True):
+            if len(term.parents) == 2:
+                line[1:3] = term.parents[0], term.potential.shape[1]
+            if term.parents:
+                line[3:] = term.parents[-1], 1
+        return layout
+
+    def locate(self, states: States) -> Indices:
+        """The row of `stacked` that each record selects in each term: (records, terms)."""
+        return kernels.locate(states, self._layout)
+
+    def holding(self, stacked: Floats) -> "Node":
+        """The same terms with other potentials."""
+        parts = np.split(stacked, self.sizes.cumsum()[:-1])
+        return Node(
+            tuple(
+                replace(term, potential=part.reshape(term.potential.shape))
+                for term, part in zip(self.terms, parts, strict=True)
+            )
+        )
+
+    def centred(self, states: States) -> "Node":
+        """The same distribution, with each term's mean over `states` moved into the base.
+
+        Scaling a centred potential leaves the child's marginal nearly alone.
+        """
+        rows = self.locate(states)
+        share = np.bincount(rows.ravel(), minlength=len(self.stacked)) / len(states)
+        means = np.add.reduceat(share[:, None] * self.stacked, self._layout[:, 0])
+        means[[term.rule for term in self.terms]] = 0
+        stacked = self.stacked - np.repeat(means, self.sizes, axis=0)
+        stacked[0] = means.sum(axis=0)
+        return self.holding(stacked)
+
+    def factors(self, scales: Floats | None = None) -> Floats:
+        """`exp` of `stacked`, each term scaled, and each row shifted so that it cannot overflow."""
+        logits = self.stacked
+        if scales is not None:
+            logits = logits * np.repeat(scales, self.sizes)[:, None]
+        return np.exp(logits - logits.max(axis=1, keepdims=True))

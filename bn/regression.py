@@ -1,0 +1,95 @@
+"""Multinomial regression of a variable on its parents, under a Gaussian prior on the potentials."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from labtab.bn import solver
+from labtab.bn.graph import Floats
+from labtab.bn.kernels import Indices
+
+
+class Regression:
+    """Potentials `W` for `softmax(offset + sum over terms t of W[rows[:, t]])`.
+
+    Term `t` has the prior covariance `scale[t]**2 * kron(term_kernels[t], child_kernel)`; the first
+    term is the base. The problem is solved in the bases that make both the prior and, roughly, the
+    likelihood's curvature diagonal, where a few dozen steps suffice however rare a state is.
+
+    `counts` says how often each record has each state of the child, and need not be whole.
+    """
+
+    def __init__(
+        self, rows: Indices, counts: Floats, term_kernels: Sequence[Floats], child_kernel: Floats
+    ) -> None:
+        self._rows, self._counts, self._weights = rows, counts, counts.sum(axis=1)
+        self._height = sum(len(kernel) for kernel in term_kernels)
+        self._observed: dict[bytes, Floats] = {}
+        observed = self._tally(np.ones(len(rows), bool))
+        self._child_basis, self._child_spread = _basis(child_kernel, observed[0] + 0.5)
+
+        cells, values, spreads = [np.zeros((1, 2))], [np.sqrt(term_kernels[0][0])], [np.ones(1)]
+        start = 1
+        for kernel in term_kernels[1:]:
+            share = observed[start : start + len(kernel)].sum(axis=1) + 1e-9
+            basis, spread = _basis(kernel, share)
+            cells.append(start + np.indices(basis.shape).reshape(2, -1).T)
+            values.append(basis.ravel())
+            spreads.append(spread)
+            start += len(kernel)
+        self._cells = np.ascontiguousarray(np.vstack(cells), np.int32)
+        self._values, self._spread = np.concatenate(values), np.concatenate(spreads)
+        self._term = np.repeat(np.arange(len(term_kernels)), [len(k) for k in term_kernels])
+
+    def solve(
+        self,
+        scales: Floats,
+        offsets: Floats | None = None,
+        included: np.ndarray | None = None,
+        warm: Floats | None = None,
+        tolerance: float = 1e-2,
+    ) -> Floats:
+        """The posterior mode, as stacked potentials.
+
+        `offsets` holds `exp(offset)` for each record, `included` selects records, and `tolerance`
+        is in nats over all of them. `warm`, of the result's shape, carries one solution over to
+        the next call as its starting point.
+        """
+        included = np.ones(len(self._rows), bool) if included is None else included
+        weights, row_scale = self._weights * included, scales[self._term]
+        data = solver.Likelihood(
+            self._rows,
+            weights,
+            np.ones_like(self._counts) if offsets is None else offsets,
+            self._tally(included),
+            self._cells,
+            self._values * row_scale[self._cells[:, 1]],
+            self._child_basis,
+        )
+        curvature = 1 + np.outer(weights.sum() * row_scale**2 * self._spread, self._child_spread)
+        z = np.zeros_like(curvature) if warm is None else warm / row_scale[:, None]
+        solver.minimise(data, z.ravel(), curvature.ravel(), tolerance)
+        if warm is not None:
+            warm[:] = z * row_scale[:, None]
+        return solver.expand(data, z.ravel())
+
+    def _tally(self, included: np.ndarray) -> Floats:
+        """The counts of the child's states in each row of the potentials."""
+        key = included.tobytes()
+        if key not in self._observed:
+            records, states = np.nonzero(self._counts * included[:, None])
+            width = self._counts.shape[1]
+            cells = self._rows[records] * width + states[:, None]
+            weights = np.repeat(self._counts[records, states], cells.shape[1])
+            tally = np.bincount(cells.ravel(), weights, self._height * width)
+            self._observed[key] = tally.reshape(-1, width)
+        return self._observed[key]
+
+
+def _basis(kernel: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """A centred square root of `kernel` whose columns are uncorrelated, and their variances."""
+    share = counts / counts.sum()
+    root = np.linalg.cholesky(kernel + 1e-9 * np.eye(len(kernel)))
+    root -= share @ root
+    variances, rotation = np.linalg.eigh(root.T @ (share[:, None] * root))
+    return np.ascontiguousarray(root @ rotation), np.maximum(variances, 0)

@@ -1,0 +1,56 @@
+"""A sample on common random numbers, which an edit redraws only where it can change it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from labtab.bn import kernels
+from labtab.bn.graph import Floats, States
+from labtab.bn.kernels import Indices
+from labtab.bn.network import ControlledNetwork
+from labtab.bn.pairs import pair_counts, state_starts
+
+
+@dataclass(frozen=True, eq=False)
+class Rollout:
+    """The rows that a network gives for fixed uniform numbers, with their pair counts."""
+
+    network: ControlledNetwork
+    uniforms: Floats
+    starts: Indices
+    factors: tuple[Floats, ...]
+    states: States
+    counts: Floats
+
+    @classmethod
+    def draw(cls, network: ControlledNetwork, multipliers: Floats, uniforms: Floats) -> "Rollout":
+        """Sample every variable from (variables, rows) uniform numbers."""
+        starts = state_starts(network.cardinalities)
+        factors = tuple(network.factors(j, multipliers) for j in range(len(network.nodes)))
+        states = network.transform(multipliers, uniforms)
+        return cls(network, uniforms, starts, factors, states, pair_counts(states, starts))
+
+    def redrawn(self, multipliers: Floats, child: int) -> "Rollout":
+        """What `draw` would give after a change to edges that end in `child`.
+
+        Only that variable is drawn again, and then its descendants in the rows where it moved.
+        """
+        network = self.network
+        factors = list(self.factors)
+        factors[child] = network.factors(child, multipliers)
+        rows = network.nodes[child].locate(self.states)
+        column = kernels.draw(factors[child], rows, self.uniforms[child])
+        moved = np.flatnonzero(column != self.states[:, child])
+
+        before = self.states[moved]
+        after = before.copy()
+        after[:, child] = column[moved]
+        for j in network.descendants[child]:
+            rows = network.nodes[j].locate(after)
+            after[:, j] = kernels.draw(factors[j], rows, self.uniforms[j][moved])
+
+        states, counts = self.states.copy(), self.counts.copy()
+        states[moved] = after
+        kernels.add_pairs(counts, before, self.starts, -1.0)
+        kernels.add_pairs(counts, after, self.starts, 1.0)
+        return replace(self, factors=tuple(factors), states=states, counts=counts)
