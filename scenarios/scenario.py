@@ -1,0 +1,102 @@
+"""A named shift, cut into source, few-shot and held-out rows."""
+
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from labtab.scenarios.acs import ACS_SCENARIOS, acs_domains
+from labtab.scenarios.bundled import BUNDLED_SHIFTS
+from labtab.scenarios.domains import Domains
+from labtab.tabular import DataError
+
+DEFAULT_BUDGET = 0.1
+TEST_SHARE = 0.2
+LABEL_STRATA = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A few-shot problem in raw values, with rows to judge the answer on.
+
+    Attributes:
+        name: The name given to `load_scenario`.
+        source: The large source table.
+        target: The few target rows that a method may see.
+        holdout: Target rows for evaluation only.
+        label: The column to predict.
+        column_types: For each column, its ``type`` and ``description``.
+    """
+
+    name: str
+    source: pd.DataFrame = field(repr=False)
+    target: pd.DataFrame = field(repr=False)
+    holdout: pd.DataFrame = field(repr=False)
+    label: str
+    column_types: dict[str, dict[str, str]] = field(repr=False)
+
+
+def load_scenario(name: str, *, budget: float | None = None, split_seed: int = 0) -> Scenario:
+    """Load ``"demo"``, or one of `ACS_SCENARIOS` or `FIELD_SCENARIOS`.
+
+    A fifth of the target population, stratified by label, is set aside for testing, and the
+    few-shot rows are the head of a shuffle of the rest: with one `split_seed`, a larger budget
+    extends a smaller one. An ACS scenario holds out that fifth, as the paper does. The others
+    have small targets, and hold out every target row that is not a few-shot row.
+
+    Args:
+        name: The scenario.
+        budget: The share of the adaptation set to give as few-shot rows; by default a tenth.
+        split_seed: Decides the split and the shuffle.
+    """
+    budget = DEFAULT_BUDGET if budget is None else budget
+    if not isinstance(budget, Real) or not 0 < float(budget) <= 1:
+        raise DataError(
+            f"budget is a share of the adaptation set, above 0 and at most 1 (0.1 for 10%), "
+            f"not {budget!r}."
+        )
+    if not isinstance(split_seed, Integral) or split_seed < 0:
+        raise DataError(f"split_seed must be a whole number, 0 or more, not {split_seed!r}.")
+
+    domains = _domains(name)
+    test, pool = _split(_strata(domains), np.random.default_rng(split_seed))
+    few_shot = max(1, round(budget * domains.adaptation_rows))
+    held_out = test if name in ACS_SCENARIOS else np.concatenate([test, pool[few_shot:]])
+    return Scenario(
+        name=name,
+        source=domains.source.reset_index(drop=True),
+        target=domains.target.iloc[pool[:few_shot]].reset_index(drop=True),
+        holdout=domains.target.iloc[np.sort(held_out)].reset_index(drop=True),
+        label=domains.label,
+        column_types=domains.column_types,
+    )
+
+
+def _domains(name: str) -> Domains:
+    if name in ACS_SCENARIOS:
+        return acs_domains(name)
+    if name in BUNDLED_SHIFTS:
+        return BUNDLED_SHIFTS[name]()
+    known = ", ".join([*BUNDLED_SHIFTS, *ACS_SCENARIOS])
+    raise DataError(f"There is no scenario {name!r}. Choose one of: {known}.")
+
+
+def _strata(domains: Domains) -> NDArray[np.intp]:
+    """Give each target row its class or, for a numeric label, its decile."""
+    label = domains.target[domains.label]
+    if domains.column_types[domains.label]["type"] == "number":
+        label = pd.qcut(label, LABEL_STRATA, labels=False, duplicates="drop")
+    return pd.factorize(label, sort=True)[0]
+
+
+def _split(
+    strata: NDArray[np.intp], rng: np.random.Generator
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return the test rows, and the other rows in random order."""
+    is_test = np.zeros(len(strata), dtype=bool)
+    for stratum in np.unique(strata):
+        rows = rng.permutation(np.flatnonzero(strata == stratum))
+        is_test[rows[: round(TEST_SHARE * len(rows))]] = True
+    return np.flatnonzero(is_test), rng.permutation(np.flatnonzero(~is_test))
