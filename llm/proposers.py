@@ -1,0 +1,70 @@
+"""From a name, or a user's own object, to a proposer."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from labtab.llm.proposal import Context, Proposal, Proposer
+from labtab.llm.published import PublishedProposer
+from labtab.llm.statistical import StatisticsProposer
+from labtab.tabular import DataError
+
+
+@dataclass(frozen=True)
+class NoProposer:
+    """Leaves the source graph as it is."""
+
+    name: ClassVar[str] = "none"
+
+    def propose(self, context: Context) -> list[Proposal]:
+        return []
+
+
+@dataclass(frozen=True)
+class _NamedAfterClass:
+    """Gives a name to a user's proposer without changing the object."""
+
+    proposer: Any
+
+    @property
+    def name(self) -> str:
+        return type(self.proposer).__name__
+
+    def propose(self, context: Context) -> Sequence[Proposal]:
+        return self.proposer.propose(context)
+
+
+BUILT_IN: dict[str, Callable[[], Proposer]] = {
+    "statistics": StatisticsProposer,
+    "published": PublishedProposer,
+    "none": NoProposer,
+}
+
+
+def make_proposer(proposer: str | Proposer) -> Proposer:
+    """Return the proposer of that name, or a user's own object once it is seen to be one.
+
+    The names are ``statistics``, ``llm``, ``published`` and ``none``. An object needs only a
+    method ``propose(context)``; without a ``name`` it is named after its class.
+    """
+    choices = ", ".join(map(repr, BUILT_IN))
+    if isinstance(proposer, str):
+        if proposer not in BUILT_IN:
+            raise DataError(f"There is no proposer {proposer!r}. Choose one of {choices}.")
+        return BUILT_IN[proposer]()
+    if isinstance(proposer, type):
+        raise DataError(f"The proposer is a class. Pass an instance: {proposer.__name__}().")
+    if not callable(getattr(proposer, "propose", None)):
+        raise DataError(
+            f"A proposer is one of {choices}, or an object with a method propose(context), "
+            f"not {proposer!r}."
+        )
+    name = getattr(proposer, "name", None)
+    if name == "source":
+        raise DataError("Rename the proposer: 'source' is the origin of the source graph's edges.")
+    return proposer if isinstance(name, str) and name else _NamedAfterClass(proposer)
+
+
+def check_proposer(proposer: str | Proposer) -> None:
+    """Raise DataError now, before any long work, if the proposer cannot be used."""
+    make_proposer(proposer)
