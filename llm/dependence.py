@@ -12,6 +12,7 @@ is divided by the larger of its variance under independence and its observed var
 single row can make it significant.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ from numpy.typing import NDArray
 
 from labtab.tabular import States, Variable
 
+# Beyond this many cells more rows only cost time, and evenly spaced ones are tested.
+MAX_CELLS = 200_000
 MAX_CONTRASTS = 8
 MAX_PARENT_STATES = 32
 MIN_STATE_ROWS = 3
@@ -50,10 +53,11 @@ class DependenceTest:
     """Tests any column of `rows` against all the others at once."""
 
     def __init__(self, rows: States, variables: Sequence[Variable]) -> None:
-        self._rows = rows
-        self._contrasts = np.zeros((len(variables), MAX_CONTRASTS, len(rows)))
+        self._rows = rows[:: math.ceil(rows.size / MAX_CELLS)]
+        self.rows_tested = len(self._rows)
+        self._contrasts = np.zeros((len(variables), MAX_CONTRASTS, self.rows_tested))
         for index, variable in enumerate(variables):
-            contrasts = _contrasts(rows[:, index], variable)
+            contrasts = _contrasts(self._rows[:, index], variable)
             self._contrasts[index, : len(contrasts)] = contrasts
 
     def evidence(self, child: int, parents: Sequence[int]) -> Evidence:
@@ -61,7 +65,7 @@ class DependenceTest:
         from scipy.special import chdtrc
 
         explained = self._span(parents)
-        rows = len(self._rows)
+        rows = self.rows_tested
         spare = max(rows - explained.shape[1], 1)
         flat = self._contrasts.reshape(-1, rows)
         residuals = (flat - (flat @ explained) @ explained.T).reshape(self._contrasts.shape)
@@ -74,11 +78,14 @@ class DependenceTest:
         freedom = _nested_sums(usable[:, :, None] & usable[child])
         p_values = np.where(freedom > 0, chdtrc(np.maximum(freedom, 1), chi_square), 1.0)
 
+        # Weighted Bonferroni: half of the level for the leading contrasts, half for wider tests.
         has_more = usable[:, 1:].any(axis=1)
-        tests = (1 + has_more) * (1 + has_more[child])
+        wider_tests = (1 + has_more) * (1 + has_more[child]) - 1
+        p_values[:, 1:] *= np.maximum(wider_tests, 1)[:, None]
+        p_values[wider_tests > 0] *= 2
         best = np.arange(len(usable)), p_values.argmin(axis=1)
         return Evidence(
-            p_value=np.minimum(1.0, tests * p_values[best]),
+            p_value=np.minimum(1.0, p_values[best]),
             chi_square=chi_square[best],
             freedom=freedom[best],
             trend=correlation[:, 0, 0],
@@ -86,7 +93,7 @@ class DependenceTest:
 
     def _span(self, parents: Sequence[int]) -> Floats:
         """Return an orthonormal basis, as columns, of all additive functions of `parents`."""
-        design = [np.ones((1, len(self._rows)))]
+        design = [np.ones((1, self.rows_tested))]
         design += [_common_states(self._rows[:, node], 1, MAX_PARENT_STATES) for node in parents]
         basis, lengths, _ = np.linalg.svd(np.vstack(design).T, full_matrices=False)
         return basis[:, lengths > TOLERANCE]

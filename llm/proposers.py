@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from labtab.llm.language_model import LLMProposer
 from labtab.llm.proposal import Context, Proposal, Proposer
 from labtab.llm.published import PublishedProposer
 from labtab.llm.statistical import StatisticsProposer
@@ -36,6 +37,7 @@ class _NamedAfterClass:
 
 BUILT_IN: dict[str, Callable[[], Proposer]] = {
     "statistics": StatisticsProposer,
+    "llm": LLMProposer,
     "published": PublishedProposer,
     "none": NoProposer,
 }
@@ -66,5 +68,6 @@ def make_proposer(proposer: str | Proposer) -> Proposer:
 
 
 def check_proposer(proposer: str | Proposer) -> None:
-    """Raise DataError now, before any long work, if the proposer cannot be used."""
-    make_proposer(proposer)
+    """Raise DataError now, before any long work, for a wrong name, key, model or address."""
+    if isinstance(made := make_proposer(proposer), LLMProposer):
+        made.check()

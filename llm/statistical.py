@@ -14,8 +14,6 @@ from labtab.llm.proposal import Context, Proposal
 # False discovery rates. A missed edge at the label costs utility, so those get more allowance.
 LABEL_RATE = 0.10
 FEATURE_RATE = 0.05
-# Beyond this many cells more rows only cost time, and evenly spaced ones are tested.
-MAX_CELLS = 200_000
 MAX_CONFIDENCE = 0.99
 SMALLEST_P = 1e-300
 
@@ -58,20 +56,19 @@ class _Search:
         self.proposals: list[Proposal] = []
         self._variables = context.variables
         self._graph = GrowingGraph(context)
-        rows = context.target[:: math.ceil(context.target.size / MAX_CELLS)]
-        self._rows = len(rows)
-        self._test = DependenceTest(rows, context.variables)
+        self._test = DependenceTest(context.target, context.variables)
         self._evidence = [self._test_child(child) for child in range(len(context.variables))]
         self._family = at_label.astype(np.intp)
         self._rate = np.where(at_label, LABEL_RATE, FEATURE_RATE)
-        self._tests = np.bincount(self._family[self._graph.open_edges()], minlength=2)
+        open_edges = self._graph.open_edges()
+        self._pairs = np.bincount(self._family[np.triu(open_edges | open_edges.T)], minlength=2)
         self._found = np.zeros(2, dtype=np.intp)
 
     def extend(self, wanted: NDArray[np.bool_], up_to: int) -> None:
         """Propose edges among `wanted`, by [parent, child], until there are `up_to` in all."""
         while len(self.proposals) < up_to:
             p_values = np.column_stack([evidence.p_value for evidence in self._evidence])
-            adjusted = p_values * np.maximum(1, self._tests / (self._found + 1))[self._family]
+            adjusted = p_values * np.maximum(1, self._pairs / (self._found + 1))[self._family]
             supported = wanted & self._graph.open_edges() & (adjusted <= self._rate)
             if not supported.any():
                 return
@@ -95,13 +92,14 @@ class _Search:
         cause, effect = self._variables[parent], self._variables[child]
         evidence = self._evidence[child]
         verb, trend = "depends on", ""
-        if cause.ordered and effect.ordered and evidence.freedom[parent] == 1:
-            verb = "rises with" if evidence.trend[parent] > 0 else "falls with"
+        if cause.ordered and effect.ordered:
             trend = f"rank correlation {evidence.trend[parent]:+.2f}, "
+            if evidence.freedom[parent] == 1 and cause.missing is None and effect.missing is None:
+                verb = "rises with" if evidence.trend[parent] > 0 else "falls with"
         given = ", ".join(self._variables[node].name for node in self._graph.parents(child))
         p_value = evidence.p_value[parent]
         rationale = (
-            f"In {self._rows:,} target rows, {effect.name} {verb} {cause.name}"
+            f"In {self._test.rows_tested:,} target rows, {effect.name} {verb} {cause.name}"
             f"{f' given {given}' if given else ''} ({trend}"
             f"chi-square {evidence.chi_square[parent]:.1f} on {evidence.freedom[parent]} d.f., "
             f"{f'p = {p_value:.1g}' if p_value >= 1e-12 else 'p < 1e-12'})."

@@ -1,0 +1,81 @@
+"""Read proposals out of whatever a language model wrote."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from labtab.llm.proposal import Proposal
+
+CONFIDENCE_WORDS = {
+    "very high": 0.95,
+    "high": 0.85,
+    "medium": 0.6,
+    "moderate": 0.6,
+    "low": 0.3,
+    "very low": 0.1,
+}
+NUMBER = re.compile(r"(-?\d*[.,]?\d+(?:e-?\d+)?)\s*(?:(%|percent)|(?:/|out of)\s*([1-9]\d*))?")
+JSON_START = re.compile(r'\{\s*"')
+
+
+def parse_answer(text: str) -> tuple[Proposal, ...] | None:
+    """Return the edges in `text`, or None if it is malformed and should be asked for again.
+
+    The JSON may stand in prose or a fence, or follow a model's reasoning. Of a bare list, or of
+    an answer that was cut off, the complete edges are kept. Names are left to the validator.
+    """
+    objects = list(_objects(text.rpartition("</think>")[2]))
+    lists = [found["edges"] for found in objects if isinstance(found.get("edges"), list)]
+    loose = [found for found in objects if "parent" in found and "child" in found]
+    # The last list first: a model may quote the format, or draft, before it answers.
+    for items in [*reversed(lists), loose]:
+        proposals = tuple(_proposal(item) for item in items if isinstance(item, dict))
+        if any(p.parent and p.child and 0 <= p.confidence <= 1 for p in proposals):
+            return proposals
+    return () if [] in lists else None
+
+
+def _objects(text: str) -> Iterator[dict[str, Any]]:
+    """Yield each outermost complete JSON object, with its keys in lower case."""
+    decoder = json.JSONDecoder(
+        strict=False, object_pairs_hook=lambda pairs: {key.lower(): item for key, item in pairs}
+    )
+    position = 0
+    while start := JSON_START.search(text, position):
+        try:
+            found, position = decoder.raw_decode(text, start.start())
+        except (ValueError, RecursionError):
+            position = start.end()
+        else:
+            yield found
+
+
+def _proposal(item: dict[str, Any]) -> Proposal:
+    return Proposal(
+        parent=_text(item.get("parent")),
+        child=_text(item.get("child")),
+        confidence=_confidence(item.get("confidence")),
+        rationale=" ".join(_text(item.get("rationale")).split()),
+    )
+
+
+def _text(value: object) -> str:
+    """Replace half an escaped surrogate pair, which no file or terminal could take."""
+    return "" if value is None else str(value).encode(errors="replace").decode()
+
+
+def _confidence(value: object) -> float:
+    """Read 0.85, 85, "85%", "8.5/10" or "high"; anything else is nan."""
+    text = str(value).strip().lower()
+    match = NUMBER.match(text)
+    if match is None:
+        return CONFIDENCE_WORDS.get(text.removesuffix(" confidence"), math.nan)
+    digits, percent, out_of = match.groups()
+    number = float(digits.replace(",", "."))
+    if out_of:
+        return number / float(out_of)
+    if percent or 10 < number <= 100:
+        return number / 100
+    return number / 10 if 2 <= number <= 10 else number
