@@ -85,8 +85,9 @@ class Controls:
         return result
 
     def mask(self, steps: Steps) -> NDArray[np.bool_]:
-        """Keep, and the operations that would change a multiplier: (edges, operations)."""
-        reachable = self.reachable(steps)
-        valid = reachable != reachable[:, :1]
-        valid[:, Operation.KEEP] = True
+        """Keep, and the operations that would alter a control: (edges, operations)."""
+        valid = np.ones((len(self.active), len(Operation)), bool)
+        valid[:, Operation.WEAKEN] = self.magnitude > steps.smallest
+        valid[:, Operation.STRENGTHEN] = (self.magnitude < steps.largest) | ~self.active
+        valid[:, Operation.DEACTIVATE] = self.active
         return valid

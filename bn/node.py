@@ -29,21 +29,24 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """The terms of one variable, the base first."""
+    """The terms of one variable: the base first, and any rules last."""
 
     terms: tuple[Term, ...]
 
     @classmethod
     def blank(
-        cls, child: int, parents: Sequence[tuple[int, ...]], cardinalities: Sequence[int]
+        cls,
+        child: int,
+        parents: Sequence[tuple[int, ...]],
+        cardinalities: Sequence[int],
+        rules: Sequence[int] = (),
     ) -> "Node":
-        """A base and one term for each tuple of parents, all zero."""
-        return cls(
-            tuple(
-                Term(group, np.zeros([cardinalities[j] for j in (*group, child)]))
-                for group in ((), *parents)
-            )
-        )
+        """All zero: a base, a term for each tuple of `parents`, and a rule for each of `rules`."""
+
+        def term(group: tuple[int, ...], rule: bool = False) -> Term:
+            return Term(group, np.zeros([cardinalities[j] for j in (*group, child)]), rule)
+
+        return cls((term(()), *map(term, parents), *(term((j,), rule=True) for j in rules)))
 
     @property
     def cardinality(self) -> int:

@@ -1,0 +1,20 @@
+"""LAB-Tab's Gymnasium environments. Importing this package registers the `LabTab/*` ids."""
+
+from labtab_env.env import EdgeControlEnv
+from labtab_env.ledger import Episode, EvaluationsExhausted
+from labtab_env.observation import OPERATIONS
+from labtab_env.presets import PAPER, Preset
+from labtab_env.registration import register
+from labtab_env.rendering import draw_network
+
+__all__ = [
+    "OPERATIONS",
+    "PAPER",
+    "EdgeControlEnv",
+    "Episode",
+    "EvaluationsExhausted",
+    "Preset",
+    "draw_network",
+]
+
+register()

@@ -1,0 +1,56 @@
+"""The table that tells what became of each edge."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from labtab.bn import ControlledNetwork, Controls
+from labtab.bn.graph import Floats
+
+if TYPE_CHECKING:
+    from labtab_env.problem import Problem
+
+EFFECT_ROWS = 2_000
+
+
+def edge_table(problem: "Problem", controls: Controls) -> pd.DataFrame:
+    """One row an edge, indexed by its number in the action space and sorted by `influence`.
+
+    `influence` is how far, in total variation, the edge moves its child's distribution in an
+    average row: before or after the edits, whichever is more. So a strong edge leads the table
+    even if it was deactivated.
+    """
+    network, names = problem.network, [variable.name for variable in problem.domains.variables]
+    proposals = [problem.proposals.get(edge) for edge in network.edges]
+    initial, final = problem.initial_controls.multipliers, controls.multipliers
+    outcomes = {
+        "deactivated": final == 0,
+        "flipped": final < 0,
+        "kept": np.isclose(final, initial, rtol=0.025),  # weaken and strengthen nearly cancel
+        "weakened": final < initial,
+    }
+    table = pd.DataFrame(
+        {
+            "parent": [names[parent] for parent, _ in network.edges],
+            "child": [names[child] for _, child in network.edges],
+            "origin": [problem.review.proposer if p else "source" for p in proposals],
+            "confidence": np.array([p.confidence if p else np.nan for p in proposals]),
+            "rationale": [p.rationale if p else "" for p in proposals],
+            "multiplier": final,
+            "outcome": np.select(list(outcomes.values()), list(outcomes), "strengthened"),
+            "influence": np.maximum(_influence(network, initial), _influence(network, final)),
+        }
+    )
+    return table.rename_axis("edge").sort_values("influence", ascending=False, kind="stable")
+
+
+def _influence(network: ControlledNetwork, multipliers: Floats) -> Floats:
+    states = network.sample(multipliers, EFFECT_ROWS, np.random.default_rng(0))
+    present = [network.conditionals(j, multipliers, states) for j in range(len(network.nodes))]
+    result = np.zeros(len(multipliers))
+    for edge, (_, child) in enumerate(network.edges):
+        without = np.where(np.arange(len(multipliers)) == edge, 0.0, multipliers)
+        change = network.conditionals(child, without, states) - present[child]
+        result[edge] = np.abs(change).sum() / (2 * EFFECT_ROWS)
+    return result

@@ -1,0 +1,197 @@
+"""The edge-control environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from labtab.bn import Controls, Operation
+from labtab_env.ledger import Candidate, Episode, EvaluationsExhausted, Ledger
+from labtab_env.objective import Score, total
+from labtab_env.observation import Observation, Observer
+from labtab_env.problem import Problem
+from labtab_env.rendering import render_image, render_text
+
+
+class EdgeControlEnv(gym.Env[Observation, np.int64]):
+    """Edit the edges of a Bayesian network until it describes a few rows of a new population.
+
+    ## Action Space
+    `Discrete(5 * edges)`. Action `edge * 5 + operation` keeps (0), weakens (1), strengthens (2),
+    deactivates (3) or flips (4) one edge. Strengthening reactivates an edge. An operation that
+    would alter none of the edge's controls is masked; like keep, it does nothing and earns 0.
+
+    ## Observation Space
+    | Key | Shape | Holds |
+    |---|---|---|
+    | `edge_features` | (edges, features) | four blocks, named by `feature_names` |
+    | `edge_adjacency` | (edges, edges) | 1 where two edges share a variable |
+    | `action_mask` | (5 * edges,) | 1 where an action is valid |
+
+    ## Rewards
+    `global_weight * (drop in the loss) + local_weight * (drop in the edge's own discrepancy)`.
+    An episode's random numbers are fixed, so its global rewards add up to its first loss minus
+    its last, times the weight.
+
+    ## Episode End
+    Terminated after `horizon` steps; the progress is among the features. Never truncated.
+
+    ## Information
+    `action_mask`, `loss` and its `loss_terms`; after a step also `global_reward` and
+    `local_reward`, which add up to the reward.
+
+    ## Arguments
+    `max_evaluations` makes `step` and `lookahead` raise `EvaluationsExhausted` past that many
+    evaluations of the loss. `render_mode` is `ansi` (the edge table) or `rgb_array` (the graph).
+    The registered ids also take the arguments that define their problem: see docs/environment.md.
+    """
+
+    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        max_evaluations: int | None = None,
+        render_mode: str | None = None,
+        slots: int | None = None,
+    ) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise ValueError(f"render_mode must be 'ansi' or 'rgb_array', not {render_mode!r}.")
+        self.render_mode, self.max_evaluations = render_mode, max_evaluations
+        self.evaluations = 0
+        self.history: list[Episode] = []
+        self._slots = slots or max(1, len(problem.network.edges))
+        self._load(problem)
+        self.action_space = gym.spaces.Discrete(self._slots * len(Operation))
+        self.observation_space = self._observer.space()
+
+    def _load(self, problem: Problem) -> None:
+        self.problem = problem
+        self.horizon = problem.preset.horizon_for(len(problem.network.edges))
+        self._objective = problem.preset.loss.bind(problem)
+        self._observer = Observer(problem, self._objective, self._slots)
+        self._ledger = Ledger(self._objective, problem.initial_controls)
+        self._move_to(problem.initial_controls)
+        self._steps_left = 0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._move_to(self.problem.initial_controls)
+        self._score = self._objective.start(self.controls.multipliers, self.np_random)
+        self._ledger.open_episode(self.loss)
+        self._times = np.zeros((self._slots, len(Operation)), np.float32)
+        self._steps_left, self._return = self.horizon, 0.0
+        return self._observe(None), self._info()
+
+    def step(self, action: np.int64 | int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        edit = self._try(action)
+        edge, operation = divmod(int(action), len(Operation))
+        global_reward = local_reward = 0.0
+        if edit is not None:
+            controls, score = edit
+            global_gain, local_gain = self._gains(controls, score, edge)
+            global_reward = self.problem.preset.global_weight * global_gain
+            local_reward = self.problem.preset.local_weight * local_gain
+            self._move_to(controls)
+            self._score = score
+            self._ledger.note(Candidate(controls, self.loss, self.evaluations))
+
+        reward = global_reward + local_reward
+        self._times[edge, operation] += 1
+        self._steps_left -= 1
+        self._return += reward
+        if not self._steps_left:
+            self._ledger.close_episode()
+            operations = tuple(int(n) for n in self._times.sum(axis=0))
+            self.history.append(Episode(self._return, operations, self.best_loss, self.evaluations))
+        info = self._info() | {"global_reward": global_reward, "local_reward": local_reward}
+        return self._observe(edge), reward, not self._steps_left, False, info
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        draw = render_text if self.render_mode == "ansi" else render_image
+        return draw(self.problem.edges(self.controls))
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions are valid now."""
+        return self._mask.copy()
+
+    def lookahead(self, action: np.int64 | int) -> float:
+        """The loss that `step(action)` would lead to. It changes nothing but `evaluations`."""
+        edit = self._try(action)
+        return self.loss if edit is None else total(edit[1])
+
+    @property
+    def loss(self) -> float:
+        """The loss of the present controls, on this episode's random numbers."""
+        return total(self._score)
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """The columns of `edge_features`."""
+        return self._observer.names
+
+    @property
+    def episodes(self) -> int:
+        """The preset's length of training for this problem."""
+        preset = self.problem.preset
+        return preset.regression_episodes if self.problem.is_regression else preset.episodes
+
+    @property
+    def best_controls(self) -> Controls:
+        """The best controls that any step has reached, or the unedited ones."""
+        return self._ledger.records()[-1].controls
+
+    @property
+    def best_loss(self) -> float:
+        """The loss of `best_controls`, on the draws that rank all episodes."""
+        return self._ledger.records()[-1].loss
+
+    @property
+    def initial_loss(self) -> float:
+        """The loss of the unedited network, on the same draws as `best_loss`."""
+        return self._ledger.records()[0].loss
+
+    @property
+    def progress(self) -> list[tuple[int, float]]:
+        """(evaluations, best loss) at the start and at each improvement."""
+        return [(record.evaluations, record.loss) for record in self._ledger.records()]
+
+    def _try(self, action: np.int64 | int) -> tuple[Controls, Score] | None:
+        """The controls and the score after `action`, or None if it would change nothing."""
+        if not self._steps_left:
+            raise gym.error.ResetNeeded("No episode is running: call reset() first.")
+        if not (0 <= action < len(self._mask) and action == int(action)):
+            raise ValueError(f"The action {action!r} is not in {self.action_space}.")
+        edge, operation = divmod(int(action), len(Operation))
+        if operation == Operation.KEEP or not self._mask[int(action)]:
+            return None
+        if self.max_evaluations is not None and self.evaluations >= self.max_evaluations:
+            raise EvaluationsExhausted(f"All {self.max_evaluations} loss evaluations are spent.")
+        self.evaluations += 1
+        controls = self.controls.edited(edge, operation, self.problem.preset.steps)
+        return controls, self._score.after(controls.multipliers, edge)
+
+    def _gains(self, controls: Controls, score: Score, edge: int) -> tuple[float, float]:
+        """The global and the local improvement of the edit that is being made."""
+        return self.loss - total(score), self._score.discrepancy(edge) - score.discrepancy(edge)
+
+    def _move_to(self, controls: Controls) -> None:
+        self.controls, self._mask = controls, self._observer.mask(controls)
+
+    def _observe(self, last: int | None) -> Observation:
+        progress = 1 - self._steps_left / self.horizon
+        return self._observer.observe(
+            self.controls, self._score, self._mask, self._times, last, progress
+        )
+
+    def _info(self) -> dict[str, Any]:
+        return {
+            "action_mask": self._mask.astype(np.int8),
+            "loss": self.loss,
+            "loss_terms": dict(self._score.terms),
+        }

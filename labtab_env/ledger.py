@@ -1,0 +1,74 @@
+"""What an environment remembers across episodes: the best controls, and the work spent."""
+
+import math
+from dataclasses import dataclass
+
+from labtab.bn import Controls
+from labtab_env.objective import Objective
+
+
+class EvaluationsExhausted(Exception):
+    """The environment has evaluated its loss `max_evaluations` times."""
+
+
+@dataclass(frozen=True)
+class Episode:
+    """One finished episode."""
+
+    reward: float
+    operations: tuple[int, ...]
+    """How often each of `OPERATIONS` was chosen."""
+    best_loss: float
+    """The lowest ranked loss up to the end of this episode."""
+    evaluations: int
+    """The loss evaluations up to the end of this episode."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Controls, their loss, and how many evaluations it took to reach them."""
+
+    controls: Controls
+    loss: float
+    evaluations: int
+
+
+class Ledger:
+    """Keeps the best controls of one problem.
+
+    A noisy loss differs between episodes, so the luckiest would win. Each episode therefore
+    nominates its best controls, and nominees are ranked on draws that no episode uses.
+    """
+
+    def __init__(self, objective: Objective, initial: Controls) -> None:
+        self._objective = objective
+        self._records = [Candidate(initial, objective.rank(initial.multipliers), 0)]
+        self._nominee: Candidate | None = None
+        self._lowest = math.inf
+
+    def open_episode(self, loss: float) -> None:
+        """Begin an episode whose unedited network has this loss."""
+        self.close_episode()
+        self._lowest = loss
+
+    def note(self, candidate: Candidate) -> None:
+        """Consider controls that the running episode has reached."""
+        if not self._objective.noisy:
+            self._records = self._with(candidate)
+        elif candidate.loss < self._lowest:
+            self._nominee, self._lowest = candidate, candidate.loss
+
+    def close_episode(self) -> None:
+        self._records, self._nominee = self.records(), None
+
+    def records(self) -> list[Candidate]:
+        """The unedited controls and each improvement, the running episode's included."""
+        if self._nominee is None:
+            return self._records
+        controls = self._nominee.controls
+        loss = self._objective.rank(controls.multipliers)
+        return self._with(Candidate(controls, loss, self._nominee.evaluations))
+
+    def _with(self, candidate: Candidate) -> list[Candidate]:
+        better = candidate.loss < self._records[-1].loss
+        return [*self._records, candidate] if better else self._records

@@ -1,0 +1,91 @@
+"""Presets: the choices that make up a method. All of them run through the same environment."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+from labtab.bn import Steps
+from labtab.bn.fitting import Fitting, TableFitting
+from labtab.tabular import SOURCE_BINS, Binning, DataError
+from labtab_env.objective import Objective
+from labtab_env.rollout_loss import RolloutLoss
+
+if TYPE_CHECKING:
+    from labtab_env.problem import Problem
+
+LONGEST_HORIZON = 1_000
+
+
+class Loss(Protocol):
+    """The settings of a loss."""
+
+    def bind(self, problem: "Problem") -> Objective: ...
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A method. Derive your own with `replace`."""
+
+    binning: Binning
+    fitting: Fitting
+    loss: Loss
+    max_parents: int
+    steps: Steps
+    global_weight: float
+    local_weight: float
+    horizon: int
+    """The steps of an episode, unless `steps_per_edge` asks for more."""
+    steps_per_edge: float
+    episodes: int
+    """How long an agent that starts from nothing trains by default."""
+    regression_episodes: int
+
+    def __post_init__(self) -> None:
+        if self.max_parents < 0 or self.horizon < 1:
+            raise DataError(
+                "max_parents must be at least 0 and horizon at least 1, "
+                f"not {self.max_parents} and {self.horizon}."
+            )
+
+    def replace(self, **changes: Any) -> "Preset":
+        """A copy with other choices, such as `PAPER.replace(local_weight=0.0)`."""
+        return dataclasses.replace(self, **changes)
+
+    def horizon_for(self, edges: int) -> int:
+        """The steps of an episode on a network with so many edges."""
+        return max(self.horizon, min(LONGEST_HORIZON, math.ceil(self.steps_per_edge * edges)))
+
+
+PAPER = Preset(
+    binning=SOURCE_BINS,
+    fitting=TableFitting(),
+    loss=RolloutLoss(),
+    max_parents=4,
+    steps=Steps(),
+    global_weight=0.2,
+    local_weight=1.0,
+    horizon=20,
+    steps_per_edge=0.0,
+    episodes=250,
+    regression_episodes=150,
+)
+
+PRESETS = {"paper": PAPER}
+DEFAULT_PRESET = "paper"
+
+
+def resolve_preset(preset: str | Preset) -> Preset:
+    """The preset of that name, or the object itself."""
+    if isinstance(preset, Preset):
+        return preset
+    if preset not in PRESETS:
+        raise DataError(f"Unknown preset {preset!r}. Choose from: {', '.join(PRESETS)}.")
+    return PRESETS[preset]
+
+
+def name_of(preset: str | Preset) -> str:
+    """The name of a preset, or `custom`."""
+    if isinstance(preset, str):
+        return preset
+    return next((name for name, known in PRESETS.items() if known == preset), "custom")

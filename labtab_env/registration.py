@@ -1,0 +1,86 @@
+"""The registered ids, and the functions that `gym.make` calls for them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import gymnasium as gym
+
+from labtab.llm import Proposer
+from labtab.scenarios import ACS_SCENARIOS, load_scenario
+from labtab.tabular import DataError, ReadOptions, TableLike
+from labtab_env.env import EdgeControlEnv
+from labtab_env.presets import DEFAULT_PRESET, Preset, resolve_preset
+from labtab_env.problem import prepare
+from labtab_env.rollout_loss import RolloutLoss, TableLoss
+
+
+def make_tables(
+    *,
+    source: TableLike | None = None,
+    target: TableLike | None = None,
+    label: str | None = None,
+    preset: str | Preset = DEFAULT_PRESET,
+    proposer: str | Proposer = "statistics",
+    column_types: Mapping[str, Any] | None = None,
+    constraints: Sequence[Any] | None = None,
+    options: ReadOptions | None = None,
+    holdout: TableLike | None = None,
+    scenario: str | None = None,
+    loss: TableLoss | None = None,
+    global_weight: float | None = None,
+    local_weight: float | None = None,
+    max_evaluations: int | None = None,
+    render_mode: str | None = None,
+) -> EdgeControlEnv:
+    """The environment of a user's tables."""
+    if target is None:
+        raise DataError("There is no target table: pass target=, a DataFrame or a path.")
+    choices = {
+        "loss": None if loss is None else RolloutLoss(custom=loss),
+        "global_weight": global_weight,
+        "local_weight": local_weight,
+    }
+    problem = prepare(
+        source,
+        target,
+        preset=resolve_preset(preset).replace(
+            **{k: v for k, v in choices.items() if v is not None}
+        ),
+        proposer=proposer,
+        label=label,
+        column_types=column_types,
+        constraints=constraints,
+        options=options,
+        holdout=holdout,
+        scenario=scenario,
+    )
+    return EdgeControlEnv(problem, max_evaluations=max_evaluations, render_mode=render_mode)
+
+
+def make_scenario(
+    scenario: str, *, budget: float | None = None, split_seed: int = 0, **settings: Any
+) -> EdgeControlEnv:
+    """The environment of a named scenario. `settings` are those of `make_tables`."""
+    data = load_scenario(scenario, budget=budget, split_seed=split_seed)
+    return make_tables(
+        source=data.source,
+        target=data.target,
+        label=data.label,
+        holdout=data.holdout,
+        scenario=scenario,
+        **{"column_types": data.column_types, **settings},
+    )
+
+
+# `gym.make` reads the render modes from the entry point.
+make_tables.metadata = make_scenario.metadata = EdgeControlEnv.metadata  # type: ignore[attr-defined]
+
+
+def register() -> None:
+    """Register every id."""
+    gym.register("LabTab/Tables-v0", f"{__name__}:make_tables")
+    for scenario in ("demo", *ACS_SCENARIOS):
+        name = scenario.title().replace("-", "")
+        gym.register(
+            f"LabTab/{name}-v0", f"{__name__}:make_scenario", kwargs={"scenario": scenario}
+        )
