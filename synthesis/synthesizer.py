@@ -1,0 +1,203 @@
+"""Fit, sample, save."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from labtab.agents import Agent, make_agent
+from labtab.agents.protocol import Env, core
+from labtab.bn import ControlledNetwork, export
+from labtab.llm import Proposer, Review
+from labtab.synthesis.model import Model, read_model, write_model
+from labtab.synthesis.sampling import check_rows, sample_chunks
+from labtab.tabular import Codec, DataError, ReadOptions, States, TableLike, atomic_write
+from labtab_env import EdgeControlEnv, Episode, Preset
+from labtab_env.presets import DEFAULT_PRESET, name_of
+from labtab_env.problem import prepare
+
+if TYPE_CHECKING:
+    from pgmpy.models import DiscreteBayesianNetwork
+
+
+class Synthesizer:
+    """A generator of the target population, from a large source table and a few target rows.
+
+    Args:
+        label: The column that the synthetic table will be used to predict, if there is one.
+        preset: `tuned`, `paper`, or a `labtab_env.Preset`.
+        agent: `graph-ppo`, `maskable-ppo`, `greedy`, `random`, `none`, or an `Agent`.
+        proposer: `statistics`, `llm`, `published`, `none`, or a `Proposer`.
+        episodes: How long the agent trains; None leaves it to the agent.
+        column_types: A type, or a `type` and a `description`, for any column.
+        constraints: `Ordered` and `Combinations` from `labtab.tabular`.
+        seed: Decides the agent's play, and the rows of `sample` where it is given no seed.
+    """
+
+    def __init__(
+        self,
+        label: str | None = None,
+        *,
+        preset: str | Preset = DEFAULT_PRESET,
+        agent: str | Agent = "graph-ppo",
+        proposer: str | Proposer = "statistics",
+        episodes: int | None = None,
+        column_types: Mapping[str, Any] | None = None,
+        constraints: Sequence[Any] | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.label, self.preset, self.agent, self.proposer = label, preset, agent, proposer
+        self.episodes, self.seed = episodes, seed
+        self.column_types, self.constraints = column_types, constraints
+        self._fitted: Model | None = None
+
+    def fit(
+        self,
+        source: TableLike | None,
+        target: TableLike,
+        *,
+        options: ReadOptions | None = None,
+        scenario: str | None = None,
+    ) -> "Synthesizer":
+        """Fit the network and let the agent edit it. The tables are DataFrames or paths.
+
+        If training is interrupted, the error goes on, and the model holds the best controls so
+        far. `scenario` names the shift for the `published` proposer.
+        """
+        for name, value in (("seed", self.seed), ("episodes", self.episodes or 0)):
+            if not isinstance(value, Integral) or value < 0:
+                raise DataError(f"{name} must be a whole number, 0 or more, not {value!r}.")
+        agent = make_agent(self.agent)
+        problem = prepare(
+            source,
+            target,
+            preset=self.preset,
+            proposer=self.proposer,
+            label=self.label,
+            column_types=self.column_types,
+            constraints=self.constraints,
+            options=options,
+            scenario=scenario,
+        )
+        env = EdgeControlEnv(problem)
+        try:
+            if problem.network.edges:
+                agent.learn(env, self.episodes, self.seed)
+        finally:
+            self._hold(Model.best_of(env))
+        return self
+
+    @classmethod
+    def from_env(cls, env: Env, *, seed: int = 0) -> "Synthesizer":
+        """The model of the best controls that any agent has reached in `env`."""
+        state = core(env)
+        problem, label = state.problem, state.problem.codec.label
+        model = cls(
+            None if label is None else problem.codec.variables[label].name,
+            preset=problem.preset,
+            proposer=problem.review.proposer,
+            seed=seed,
+        )
+        return model._hold(Model.best_of(state))
+
+    def sample(
+        self, n: int, seed: int | None = None, conditions: Mapping[str, object] | None = None
+    ) -> pd.DataFrame:
+        """Draw `n` rows, in the target's own values and dtypes.
+
+        A condition is a value, a list of values, None for missing, or a `(low, high)` range.
+        Without a seed, each call goes on from the last.
+        """
+        return pd.concat(self.stream(n, seed, conditions), ignore_index=True)
+
+    def stream(
+        self, n: int, seed: int | None = None, conditions: Mapping[str, object] | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """The rows of `sample`, in chunks of bounded size."""
+        return sample_chunks(self._model, n, self._generator(seed), conditions)
+
+    def sample_states(self, n: int, seed: int | None = None) -> States:
+        """Draw `n` rows of the network's discrete states, without decoding or constraints."""
+        check_rows(n)
+        return self.network.sample(self._model.multipliers, n, self._generator(seed))
+
+    def log_prob(self, rows: TableLike) -> np.ndarray:
+        """The log-probability of each row's discrete states; `-inf` for an unknown category."""
+        return self.network.log_prob(self._model.multipliers, self.codec.encode(rows))
+
+    def edges(self) -> pd.DataFrame:
+        """Each edge's origin, multiplier and outcome, the most influential first."""
+        return self._model.edges.copy()
+
+    def to_pgmpy(self) -> "DiscreteBayesianNetwork":
+        """The edited network with full tables, for inference in pgmpy."""
+        return export.to_pgmpy(self.network, self._model.multipliers, self.codec.variables)
+
+    def to_bif(self, path: str | os.PathLike[str]) -> None:
+        """Write the edited network as BIF, with its names spelled in that format's alphabet."""
+        text = export.to_bif(self.network, self._model.multipliers, self.codec.variables)
+        with atomic_write(path) as temporary:
+            temporary.write_text(text, encoding="ascii")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model file, atomically."""
+        settings = {
+            "label": self.label,
+            "preset": name_of(self.preset),
+            "proposer": self.review.proposer,
+            "seed": int(self.seed),
+        }
+        write_model(path, self._model, settings)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Synthesizer":
+        """Open a model file. This imports neither torch nor pgmpy, and runs no code from it."""
+        model, settings = read_model(path)
+        return cls(**settings)._hold(model)
+
+    @property
+    def codec(self) -> Codec:
+        """The map between values and states."""
+        return self._model.codec
+
+    @property
+    def network(self) -> ControlledNetwork:
+        return self._model.network
+
+    @property
+    def review(self) -> Review:
+        """The accepted and the rejected proposals."""
+        return self._model.review
+
+    @property
+    def history(self) -> tuple[Episode, ...]:
+        """The agent's finished episodes."""
+        return self._model.history
+
+    @property
+    def progress(self) -> tuple[tuple[int, float], ...]:
+        """(loss evaluations, best loss) at the start and at each improvement."""
+        return self._model.progress
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about how the tables were read and modelled."""
+        return self.codec.notes
+
+    @property
+    def _model(self) -> Model:
+        if self._fitted is None:
+            raise DataError("This Synthesizer is not fitted: call fit(source, target) first.")
+        return self._fitted
+
+    def _hold(self, model: Model) -> "Synthesizer":
+        self._fitted, self._rng = model, np.random.default_rng([self.seed, 2])
+        return self
+
+    def _generator(self, seed: int | None) -> np.random.Generator:
+        if seed is not None and (not isinstance(seed, Integral) or seed < 0):
+            raise DataError(f"seed must be a whole number, 0 or more, not {seed!r}.")
+        return self._rng if seed is None else np.random.default_rng(seed)
