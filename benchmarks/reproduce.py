@@ -1,0 +1,75 @@
+"""Rerun the experiments of docs/results.md, and rewrite its tables and figures.
+
+    python benchmarks/reproduce.py main full     # run these stages, then rewrite the page
+    python benchmarks/reproduce.py               # only rewrite the page
+
+Every stage resumes where it was stopped. Its rows replace those of the same runs in
+benchmarks/results.csv, from which the page is made.
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from labtab.evaluation import METHODS, PAPER_BUDGETS, benchmark
+from labtab.scenarios import FIELD_SCENARIOS
+
+NEURAL = ["tvae", "ctgan", "mtabgen", "copulagan"]
+ROWS = ["real", "few-shot", "resample", "pooled"]
+NETWORKS = ["source-bn", "target-bn", "source-map"]
+PAPER = ["paper-no-proposals", "paper-no-ppo", "greedy", "paper-no-local", "paper-published"]
+TUNED = [name for name in METHODS if name.startswith("tuned")]
+PEERS = ["few-shot", "pooled", "spada", "target-bn", "source-map"]
+
+# The arguments of `benchmark`; by default the six ACS scenarios, in bins, at 10%, five seeds.
+STAGES: dict[str, dict[str, Any]] = {
+    "neural": {"methods": NEURAL, "seeds": 1, "max_source_rows": 4_000},
+    "copula": {"methods": ["gaussian-copula"]},
+    "baselines": {"methods": [*ROWS, "spada", "spada-published", *NETWORKS]},
+    "main": {"methods": [*PAPER, "paper"]},
+    "full": {"methods": [*PEERS, "paper-no-ppo", "paper"], "budgets": [1.0]},
+    "sweep": {"methods": [*PEERS, "paper"], "budgets": PAPER_BUDGETS},
+    "raw": {"methods": ["real", *PEERS, "paper"], "values": "raw"},
+    "fields": {"scenarios": FIELD_SCENARIOS, "methods": [*PEERS, "paper"], "values": "raw"},
+    "tuned": {"methods": TUNED},
+    "tuned-sweep": {"methods": ["tuned"], "budgets": PAPER_BUDGETS},
+    "tuned-raw": {"methods": ["tuned"], "values": "raw"},
+    "tuned-fields": {"scenarios": FIELD_SCENARIOS, "methods": ["tuned"], "values": "raw"},
+}
+
+
+def report(row: dict[str, Any], done: int, total: int) -> None:
+    outcome = row["error"] or f"pair_tv {row['pair_tv']:.3f} in {row['seconds']:.1f} s"
+    cell = " ".join(str(row[name]) for name in ("scenario", "method", "budget", "seed"))
+    print(f"{done}/{total} {cell}: {outcome}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("stages", nargs="*", metavar="STAGE", help=", ".join(STAGES))
+    parser.add_argument("--out", type=Path, default=Path("out/reproduce"), help="for the runs")
+    parser.add_argument("--seeds", type=int, help="in place of the stage's own number")
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--no-page", action="store_true", help="leave the checkout as it is")
+    options = parser.parse_args()
+    if unknown := set(options.stages) - set(STAGES):
+        parser.error(f"no such stage: {', '.join(sorted(unknown))}")
+
+    for stage in options.stages:
+        benchmark(
+            **STAGES[stage] | ({"seeds": options.seeds} if options.seeds else {}),
+            out=options.out / stage,
+            store=options.out / "runs",
+            jobs=options.jobs,
+            progress=report,
+        )
+    if not options.no_page:
+        from results_page import rewrite
+
+        rewrite(options.out)
+
+
+if __name__ == "__main__":
+    main()
