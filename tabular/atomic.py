@@ -39,4 +39,4 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(written.fileno())
         if final.exists():
             shutil.copymode(final, draft)
-        os.replace(draft, final)
+        draft.replace(final)

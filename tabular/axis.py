@@ -1,6 +1,7 @@
 """Numbers, dates and durations as plain floats, and back."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,12 +40,12 @@ class Axis:
     def to_floats(self, typed: pd.Series) -> Floats:
         """Return the place of each value, nan where it is missing."""
         if typed.dtype.kind == "m":
-            return typed.dt.total_seconds().to_numpy(float, na_value=np.nan)
+            return pd.TimedeltaIndex(typed).to_numpy() / np.timedelta64(1, "s")
         if typed.dtype.kind != "M":
             return _widen(typed)
         dates = pd.DatetimeIndex(typed)
         if dates.tz is not None:
-            dates = dates.tz_convert(self._zone).tz_localize(None)
+            dates = dates.tz_convert(self.column.zone or dates.tz).tz_localize(None)
         clock = dates.as_unit("us").to_numpy()
         if self.calendar is None:
             return (clock - _EPOCH) / np.timedelta64(1, "s")
@@ -71,22 +72,16 @@ class Axis:
             return pd.Series(pd.arrays.IntegerArray(whole, blank), copy=False).astype(dtype)
         if dtype.kind not in "mM":
             return pd.Series(places, copy=False).astype(dtype)
-        elapsed = np.rint(self._seconds(places) * 1e6).astype("timedelta64[us]")
+        # Far from 1970, a float has too few digits to count microseconds.
+        fraction, whole = np.modf(self._seconds(places))
+        elapsed = whole.astype("timedelta64[s]") + np.rint(fraction * 1e6).astype("timedelta64[us]")
         if dtype.kind == "m":
             return pd.Series(elapsed).astype(dtype)
-        dates = pd.Series(_EPOCH + elapsed)
-        if self._zone is not None:
-            summer = np.ones(len(dates), dtype=bool)
-            dates = dates.dt.tz_localize(self._zone, ambiguous=summer, nonexistent="shift_forward")
-        return dates.astype(dtype)
+        return in_zone(pd.Series(_EPOCH + elapsed), self.column.zone).astype(dtype)
 
     def to_values(self, places: Floats) -> Floats:
         """Return places as `Variable.values` gives them: dates in days since 1970."""
         return self._seconds(places) / _DAY if self.column.kind == "date" else places
-
-    @property
-    def _zone(self) -> object:
-        return pd.DatetimeIndex(pd.Series([], dtype=self.column.pandas_dtype)).tz
 
     def _seconds(self, places: Floats) -> Floats:
         if self.calendar is None:
@@ -98,6 +93,14 @@ class Axis:
             days = count.astype("datetime64[M]").astype("datetime64[D]")
             days -= int(self.calendar == "month end")
         return np.where(np.isnan(places), np.nan, (days - _EPOCH) / np.timedelta64(1, "s"))
+
+
+def in_zone(dates: pd.Series, zone: Any) -> pd.Series:
+    """Return the same moments in a zone, or the same clock times if either has no zone."""
+    if dates.dt.tz is not None and zone is not None:
+        return dates.dt.tz_convert(zone)
+    summer = np.ones(len(dates), dtype=bool)
+    return dates.dt.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
 
 
 def _widen(numbers: pd.Series) -> Floats:

@@ -40,7 +40,7 @@ class CategoryCoder:
         values, codes = [], []
         for column in columns:
             both = pd.concat([table[column.name] for table in (source, target) if len(table)])
-            found = [plain(value) for value in both.dropna().unique()]
+            found = [plain(value) for value in pd.factorize(both)[1].array]
             used = set(found)
             known = [level for level in column.levels if level in used]
             known = known if column.kind == "ordinal" and known else in_order(found)
@@ -117,7 +117,7 @@ class CategoryCoder:
                 chosen[rows] = rng.choice(members, len(rows), p=shares / shares.sum())
         decoded = {}
         for column, values, codes in zip(self.columns, self.values, self.entries.T, strict=True):
-            by_entry = column.array(values).array.take(codes)
+            by_entry = column.cast(values).array.take(codes)
             decoded[column.name] = pd.Series(
                 by_entry.take(chosen), dtype=column.pandas_dtype, copy=False
             )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from labtab.tabular.scalars import from_json, to_json
+from labtab.tabular.scalars import from_json, match, plain, to_json
 from labtab.tabular.spelling import Spelling
 
 TEXT = "str"
@@ -24,8 +24,8 @@ class Column:
         dtype: The name of the pandas dtype that holds the typed values of both tables.
         levels: The categories of a Categorical, or the order of an ordinal.
         spelling: How the target wrote the values, if it held them as text.
-        held_as: What a DataFrame held in place of `dtype`: `date`, `decimal` or `object` for
-            Python objects, or `text:` and the dtype of the text.
+        held_as: What a DataFrame held in place of `dtype`: `date`, `time`, `decimal` or
+            `object` for Python objects, or `text:` and the dtype of the text.
         empty: Whether the column is left blank in synthetic tables.
     """
 
@@ -50,21 +50,38 @@ class Column:
         return dtype_named(self.dtype)
 
     @property
+    def value_dtype(self) -> Any:
+        """The dtype of the values themselves, be they the categories of a Categorical."""
+        dtype = self.pandas_dtype
+        return dtype.categories.dtype if isinstance(dtype, pd.CategoricalDtype) else dtype
+
+    @property
+    def zone(self) -> Any:
+        """The time zone of a column of dates."""
+        return pd.DatetimeIndex(pd.Series([], dtype=self.value_dtype)).tz
+
+    @property
     def is_learned(self) -> bool:
         return not self.empty and self.kind not in ("identifier", "text")
 
-    def array(self, values: Sequence[Any]) -> pd.Series:
-        """Return Python values, None for missing, in the column's dtype."""
-        return pd.Series(list(values), dtype=object).astype(self.pandas_dtype)
+    def cast(self, values: pd.Series | Sequence[Any]) -> pd.Series:
+        """Return values, None for missing, in the column's dtype."""
+        dtype = self.pandas_dtype
+        if isinstance(dtype, pd.CategoricalDtype):
+            codes = match(map(plain, getattr(values, "array", values)), self.levels)
+            return pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))
+        if not isinstance(values, pd.Series):
+            values = pd.Series(list(values), dtype=object)
+        return values.astype(dtype)
 
     def restore(self, typed: pd.Series) -> pd.Series:
         """Return typed values in the form in which the user's DataFrame held them."""
-        if self.held_as is None:
+        if self.held_as is None or self.empty:
             return typed
         if self.held_as.startswith("text:"):
             return self.spelling.write(typed).astype(dtype_named(self.held_as[len("text:") :]))
-        if self.held_as == "date":
-            objects = typed.dt.date
+        if self.held_as in ("date", "time"):
+            objects = getattr(typed.dt, self.held_as)
         elif self.held_as == "decimal":
             objects = self.spelling.write(typed).map(Decimal, na_action="ignore")
         else:
@@ -89,10 +106,14 @@ def dtype_name(dtype: Any) -> str:
     """Return a name from which `dtype_named` rebuilds a dtype, its categories aside."""
     if isinstance(dtype, pd.CategoricalDtype):
         return "ordered" if dtype.ordered else "category"
+    if isinstance(dtype, pd.SparseDtype):
+        return str(dtype.subtype)
     if isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA:
         return f"string[{dtype.storage}]"
     if isinstance(dtype, pd.ArrowDtype) and str(dtype) == "string[pyarrow]":
         return "utf8[pyarrow]"
+    if isinstance(dtype, pd.ArrowDtype) and any(mark in str(dtype) for mark in "<("):
+        return "object"  # pandas cannot read the names of nested and decimal types back
     return str(dtype)
 
 

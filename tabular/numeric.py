@@ -10,7 +10,7 @@ from labtab.tabular.axis import Axis
 from labtab.tabular.binning import Binning, Floats
 from labtab.tabular.column import Column
 from labtab.tabular.curves import SEGMENTS, count_decimals, evaluate, fit_curve, grid_step
-from labtab.tabular.scalars import plain, show
+from labtab.tabular.scalars import show
 from labtab.tabular.variable import Variable
 
 _DECIMALS_EVIDENCE = 8  # distinct target values that it takes to overrule the source's precision
@@ -23,6 +23,7 @@ class NumberCoder:
 
     Attributes:
         decimals: The decimal places of the values; None for a float's full precision.
+        unit: The finest spacing that a value may have; 0 for none.
         edges: The inclusive upper end of each bin but the last.
         curves: Each bin's quantile curve, from its least value to its greatest.
         steps: The spacing of each bin's values; 0 where they are continuous.
@@ -31,6 +32,7 @@ class NumberCoder:
 
     axis: Axis
     decimals: int | None
+    unit: float
     edges: Floats
     curves: Floats
     steps: Floats
@@ -68,7 +70,7 @@ class NumberCoder:
             else:
                 medians.append(np.median(old_part if len(old_part) else new_part))
         arrays = np.array(curves), np.array(steps), np.array(medians)
-        return cls(axis, decimals, edges, *arrays, has_missing)
+        return cls(axis, decimals, unit, edges, *arrays, has_missing)
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -77,6 +79,15 @@ class NumberCoder:
     @property
     def bins(self) -> int:
         return len(self.curves)
+
+    @property
+    def cardinality(self) -> int:
+        return self.bins + self.has_missing
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether every bin is a single value."""
+        return bool((self.curves[:, 0] == self.curves[:, -1]).all())
 
     def variable(self) -> Variable:
         column = self.axis.column
@@ -105,7 +116,7 @@ class NumberCoder:
         """Return the value at each position, between 0 and 1, within each state."""
         curves = np.vstack([self.curves, np.full(SEGMENTS + 1, np.nan)])
         lows, steps = curves[:, 0].copy(), np.append(self.steps, 1.0)
-        if (self.curves[:, 0] == self.curves[:, -1]).all():
+        if self.is_discrete:
             return lows.take(states)
         places = np.empty(len(states))
         for start in range(0, len(states), _BLOCK):
@@ -121,8 +132,10 @@ class NumberCoder:
 
     def words(self, places: Floats, digits: int = 17) -> list[str]:
         """Return places as readable values, continuous ones to so many digits."""
-        if self.axis.column.pandas_dtype.kind in "mM":
-            return [show(plain(value)) for value in self.axis.from_floats(places)]
+        column = self.axis.column
+        if column.pandas_dtype.kind in "mM":
+            moments = self.axis.from_floats(places)
+            return [show(m.time() if column.spelling.is_time_of_day else m) for m in moments]
         if self.decimals is None:
             return [show(float(f"{place:.{digits}g}")) for place in places]
         return [show(place) for place in places.tolist()]
@@ -148,6 +161,7 @@ class NumberCoder:
             "column": self.axis.column.name,
             "calendar": self.axis.calendar,
             "decimals": self.decimals,
+            "unit": self.unit,
             "has_missing": self.has_missing,
         } | {name: getattr(self, name).tolist() for name in _ARRAYS}
 
@@ -159,7 +173,9 @@ class NumberCoder:
         ):
             raise ValueError(f"the bins of {data['column']!r} do not fit together")
         axis = Axis(columns[data["column"]], data["calendar"])
-        return cls(axis, data["decimals"], edges, curves, steps, medians, data["has_missing"])
+        return cls(
+            axis, data["decimals"], data["unit"], edges, curves, steps, medians, data["has_missing"]
+        )
 
 
 _ARRAYS = ("edges", "curves", "steps", "medians")

@@ -1,5 +1,6 @@
 """How numbers, dates and truth values are written as text."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,19 +32,31 @@ class Spelling:
     true: str = "True"
     false: str = "False"
 
+    @property
+    def is_time_of_day(self) -> bool:
+        return self.date_format is not None and "%y" not in self.date_format.lower()
+
+    @property
+    def date_order(self) -> str | None:
+        """The order of day, month and year, where a reader could mistake it."""
+        order = "".join(re.findall("%-?([dmyY])", self.date_format or ""))
+        return order.lower() if order in ("dmy", "mdy", "ymd", "dmY", "mdY") else None
+
     def write(self, typed: pd.Series) -> pd.Series:
         """Return the values as Python strings, None where they are missing."""
         codes, distinct = pd.factorize(typed)
-        if typed.dtype.kind == "M" and self.date_format:
-            words = self._dates(pd.DatetimeIndex(distinct), self.date_format)
-        elif typed.dtype.kind == "b":
-            words = [self.true if value else self.false for value in distinct]
-        elif typed.dtype.kind in "iuf":
-            words = self._numbers(np.asarray(distinct))
-        else:
-            words = [show(value) for value in distinct]
-        cells = np.array([*words, None], dtype=object)[codes]
+        cells = np.array([*self.words(distinct), None], dtype=object)[codes]
         return pd.Series(cells, index=typed.index, dtype=object)
+
+    def words(self, values: pd.Index) -> list[str]:
+        """Return values, none of them missing, as text."""
+        if values.dtype.kind == "M" and self.date_format:
+            return self._dates(pd.DatetimeIndex(values), self.date_format)
+        if values.dtype.kind == "b":
+            return [self.true if value else self.false for value in values]
+        if values.dtype.kind in "iuf":
+            return self._numbers(np.asarray(values))
+        return [show(value) for value in values]
 
     def _numbers(self, values: np.ndarray) -> list[str]:
         numbers = values.astype(str).astype(float) if values.dtype == np.float32 else values
