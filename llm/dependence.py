@@ -79,7 +79,7 @@ class DependenceTest:
         p_values = np.where(freedom > 0, chdtrc(np.maximum(freedom, 1), chi_square), 1.0)
 
         # Weighted Bonferroni: half of the level for the leading contrasts, half for wider tests.
-        has_more = usable[:, 1:].any(axis=1)
+        has_more = np.count_nonzero(usable[:, 1:], axis=1) > 0
         wider_tests = (1 + has_more) * (1 + has_more[child]) - 1
         p_values[:, 1:] *= np.maximum(wider_tests, 1)[:, None]
         p_values[wider_tests > 0] *= 2

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from labtab.llm.proposal import Proposal
@@ -26,7 +26,7 @@ def parse_answer(text: str) -> tuple[Proposal, ...] | None:
     The JSON may stand in prose or a fence, or follow a model's reasoning. Of a bare list, or of
     an answer that was cut off, the complete edges are kept. Names are left to the validator.
     """
-    objects = list(_objects(text.rpartition("</think>")[2]))
+    objects = _objects(text.rpartition("</think>")[2])
     lists = [found["edges"] for found in objects if isinstance(found.get("edges"), list)]
     loose = [found for found in objects if "parent" in found and "child" in found]
     # The last list first: a model may quote the format, or draft, before it answers.
@@ -37,19 +37,16 @@ def parse_answer(text: str) -> tuple[Proposal, ...] | None:
     return () if [] in lists else None
 
 
-def _objects(text: str) -> Iterator[dict[str, Any]]:
-    """Yield each outermost complete JSON object, with its keys in lower case."""
+def _objects(text: str) -> list[dict[str, Any]]:
+    """Return each complete JSON object, at any depth, with its keys in lower case."""
     decoder = json.JSONDecoder(
         strict=False, object_pairs_hook=lambda pairs: {key.lower(): item for key, item in pairs}
     )
-    position = 0
-    while start := JSON_START.search(text, position):
-        try:
-            found, position = decoder.raw_decode(text, start.start())
-        except (ValueError, RecursionError):
-            position = start.end()
-        else:
-            yield found
+    objects = []
+    for start in JSON_START.finditer(text):
+        with suppress(ValueError, RecursionError):
+            objects.append(decoder.raw_decode(text, start.start())[0])
+    return objects
 
 
 def _proposal(item: dict[str, Any]) -> Proposal:

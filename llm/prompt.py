@@ -1,6 +1,7 @@
 """The one message that a language model is sent."""
 
 from dataclasses import dataclass
+from graphlib import TopologicalSorter
 
 import numpy as np
 
@@ -129,6 +130,12 @@ def _graph(context: Context, summaries: Summaries, nodes: list[int]) -> str:
         for child, names in parents.items()
         if names
     ]
+    if lines:
+        sorter: TopologicalSorter[int] = TopologicalSorter({node: [] for node in nodes})
+        for parent, child in sorted(context.edges):
+            sorter.add(child, parent)
+        order = ", ".join(summaries.name(node) for node in sorter.static_order() if node in parents)
+        lines.append(f"Edges that run left to right in this order close no cycle: {order}")
     return _section("Source graph (parents -> child)", lines)
 
 

@@ -31,7 +31,9 @@ class Summaries:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._tables = context.source, context.target
+        # Whatever fills a column that the source lacks must not pass for the source's figures.
+        in_source = [variable.in_source for variable in context.variables]
+        self._tables = np.where(in_source, context.source, -1), context.target
         self._counts = [
             [_count(table[:, node], variable.cardinality) for table in self._tables]
             for node, variable in enumerate(context.variables)
@@ -55,7 +57,7 @@ class Summaries:
             for state in shown
         ]
         if hidden := self._context.variables[node].cardinality - len(shown):
-            parts.append(f"and {hidden:,} rarer states")
+            parts.append(f"rare states not listed: {hidden:,}")
         return ", ".join(parts)
 
     def label_event(self, label: int) -> tuple[str, list[int]]:
@@ -87,10 +89,12 @@ class Summaries:
         """Describe the pair of states that is furthest from independence in the target."""
         target = self._context.target
         rows, columns = (self._commonest(node, MAX_CONTRAST_STATES) for node in (first, second))
+        if not len(rows) or not len(columns):
+            return f"{self.name(first)} and {self.name(second)}, in rare states"
         left = (target[:, first, None] == rows).astype(np.int64)
         right = (target[:, second, None] == columns).astype(np.int64)
         excess = len(target) * (left.T @ right) - np.outer(left.sum(axis=0), right.sum(axis=0))
-        row, column = np.unravel_index(excess.argmax(), excess.shape)
+        row, column = divmod(int(excess.argmax()), len(columns))
         within, without = [], []
         for table in self._tables:
             known = (table[:, first] >= 0) & (table[:, second] >= 0)
@@ -108,9 +112,17 @@ class Summaries:
         return source + target
 
     def _commonest(self, node: int, limit: int) -> NDArray[np.intp]:
-        return np.sort(np.argsort(-self._shares(node), kind="stable")[:limit])
+        states = np.argsort(-self._shares(node), kind="stable")
+        return np.sort(states[self._nameable(node)[states]][:limit])
+
+    def _nameable(self, node: int) -> NDArray[np.bool_]:
+        """A category that only a few rows have may be somebody's name, and is not sent."""
+        source, target = self._counts[node]
+        return (source + target >= MIN_GROUP_ROWS) | self._context.variables[node].ordered
 
     def _state(self, node: int, state: int) -> str:
+        if not self._nameable(node)[state]:
+            return "its commonest state"
         return quoted(shortened(self._context.variables[node].states[state], MAX_STATE_CHARS))
 
 

@@ -126,7 +126,7 @@ def _validate(
 
 
 def _as_proposals(answer: object, proposer: str) -> list[Proposal]:
-    items = list(answer) if isinstance(answer, Iterable) else [answer]
+    items: list[Any] = list(answer) if isinstance(answer, Iterable) else [answer]
     for item in items:
         if not isinstance(item, Proposal):
             raise DataError(
