@@ -1,0 +1,50 @@
+"""`labtab evaluate`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from labtab.cli import options, results, terminal
+from labtab.cli.options import OUTPUT, TABLES, flag
+
+if TYPE_CHECKING:
+    from labtab.tabular import ReadOptions
+
+
+@options.expanded(reading=options.read_options)
+def evaluate(
+    *,
+    real: Annotated[
+        str, flag(TABLES, "FILE", "The real rows that the generator saw.", "--real", "--target")
+    ],
+    synthetic: Annotated[str, flag(TABLES, "FILE", "The table to judge, from any generator.")],
+    holdout: options.Holdout = None,
+    source: options.Source = None,
+    label: options.Label = None,
+    schema: options.Schema = None,
+    out: Annotated[str, flag(OUTPUT, "FILE", "The page to write.", "--out", "-o")] = "report.html",
+    reading: "ReadOptions",
+) -> None:
+    """Write the report for any real and synthetic table. It needs no model."""
+    from labtab.evaluation.job_files import check_page
+    from labtab.evaluation.job_inputs import Inputs
+    from labtab.evaluation.report import Report
+
+    inputs = Inputs.choose(source, real, holdout, label, schema, reading)
+    check_page(out, [*inputs.files, synthetic])
+    with terminal.Bar("Reading and scoring the tables"):
+        report = Report.of(
+            real,
+            synthetic,
+            holdout=holdout,
+            source=source,
+            label=label,
+            column_types=inputs.column_types,
+            options=reading,
+        )
+        report.save(out)
+    terminal.say(report.title, "bold")
+    results.show_columns(report.study.codec, report.notes)
+    results.show_quality(report.quality)
+    terminal.say()
+    for finding in report.closeness.findings:
+        terminal.say(finding)
+    terminal.say(f"Wrote {out}: open it in a browser.")

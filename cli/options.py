@@ -1,0 +1,169 @@
+"""The options that several commands share, and the objects that they stand for."""
+
+import functools
+import inspect
+import pkgutil
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from labtab.llm import Proposer
+    from labtab.tabular import Constraint, ReadOptions
+
+TABLES, METHOD, OUTPUT = "Tables", "Method", "Output"
+_READING = "Reading files (each is detected unless given)"
+
+
+def flag(panel: str, metavar: str | None, text: str, *names: str, **settings: Any) -> Any:
+    """An option under one of the headings of the help page."""
+    return Option(*names, metavar=metavar, help=text, rich_help_panel=panel, **settings)
+
+
+Source = Annotated[str | None, flag(TABLES, "FILE", "The large table of a related population.")]
+Target = Annotated[str | None, flag(TABLES, "FILE", "The few rows of the population you want.")]
+Holdout = Annotated[
+    str | None, flag(TABLES, "FILE", "Further target rows, used only to judge the result.")
+]
+Label = Annotated[str | None, flag(TABLES, "COLUMN", "The column that will be predicted.")]
+Schema = Annotated[
+    str | None, flag(TABLES, "FILE", "JSON or YAML with the types and descriptions of columns.")
+]
+Budget = Annotated[
+    float | None,
+    flag(TABLES, "SHARE", "The share of a scenario's target rows to learn from; by default 0.1."),
+]
+PresetName = Annotated[
+    str | None, flag(METHOD, "NAME", "tuned (the default), or paper for the published method.")
+]
+EscapeFormulas = Annotated[
+    bool,
+    flag(
+        OUTPUT, None, "In CSV, put ' before text that a spreadsheet would run.", "--escape-formulas"
+    ),
+]
+
+
+def expanded(**builders: Callable[..., Any]) -> Callable[[Callable[..., None]], Any]:
+    """Replace each named parameter of a command by those of its builder, and pass what it builds.
+
+    Typer has no groups of options, and several commands take the same ones.
+    """
+    groups = {name: inspect.signature(build).parameters for name, build in builders.items()}
+
+    def decorate(command: Callable[..., None]) -> Any:
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            taken = {name: {key: given.pop(key) for key in group} for name, group in groups.items()}
+            command(**given, **{name: builders[name](**taken[name]) for name in groups})
+
+        parameters = [
+            parameter.replace(kind=parameter.KEYWORD_ONLY)
+            for name, own in inspect.signature(command).parameters.items()
+            for parameter in (groups[name].values() if name in groups else [own])
+        ]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+def read_options(
+    encoding: Annotated[str | None, flag(_READING, "NAME", "A code page, such as cp1250.")] = None,
+    delimiter: Annotated[str | None, flag(_READING, "CHAR", "Between cells; or 'tab'.")] = None,
+    decimal: Annotated[str | None, flag(_READING, "CHAR", "The decimal mark: . or ,")] = None,
+    date_order: Annotated[str | None, flag(_READING, "ORDER", "dmy, mdy or ymd.")] = None,
+    sheet: Annotated[str | None, flag(_READING, "NAME", "A sheet's name or number.")] = None,
+    header_row: Annotated[
+        int | None, flag(_READING, "N", "The row of the column names, from 1; 0 for none.")
+    ] = None,
+    missing: Annotated[
+        list[str] | None, flag(_READING, "WORDS", "Further words for a blank, joined by commas.")
+    ] = None,
+) -> "ReadOptions":
+    from labtab.tabular import ReadOptions
+
+    words = ",".join(missing) if missing else None
+    return ReadOptions(encoding, delimiter, decimal, date_order, sheet, header_row, words)
+
+
+def choose_proposer(
+    proposer: Annotated[
+        str | None,
+        flag(METHOD, "NAME", "statistics (the default), llm, published, none, or module:Class."),
+    ] = None,
+    model: Annotated[
+        str | None, flag(METHOD, "NAME", "The language model of --proposer llm; by default gpt-4o.")
+    ] = None,
+    base_url: Annotated[
+        str | None, flag(METHOD, "URL", "Its server; by default OPENAI_BASE_URL, or OpenAI.")
+    ] = None,
+) -> "str | Proposer | None":
+    from labtab.llm import LLMProposer
+    from labtab.tabular import DataError
+
+    settings = given(model=model, base_url=base_url)
+    if proposer == "llm":
+        return LLMProposer(**settings)
+    if settings:
+        raise DataError("--model and --base-url name a language model. Add --proposer llm.")
+    if proposer is None or ":" not in proposer:
+        return proposer
+    allow_local([proposer])
+    try:
+        found = pkgutil.resolve_name(proposer)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise DataError(f"The proposer {proposer!r} cannot be imported: {error}.") from error
+    return found() if isinstance(found, type) else found
+
+
+def read_constraints(
+    ordered: Annotated[
+        list[str] | None,
+        flag(TABLES, "RULE", "Keep one column below another: 'start<=end' or 'start<end'."),
+    ] = None,
+    combinations: Annotated[
+        list[str] | None,
+        flag(TABLES, "COLUMNS", "Keep columns to the combinations that occur: city,country."),
+    ] = None,
+) -> "list[Constraint]":
+    import csv
+    import re
+
+    from labtab.tabular import Combinations, DataError, Ordered
+
+    constraints: list[Constraint] = []
+    for rule in ordered or ():
+        parts = [part.strip() for part in re.split("([<>]=?)", rule)]
+        if len(parts) < 3 or not all(parts):
+            raise DataError(
+                f"Cannot read --ordered {rule!r}. Write it like 'start<=end', in quotes so that "
+                "the shell leaves it alone."
+            )
+        for left, sign, right in zip(parts[::2], parts[1::2], parts[2::2], strict=False):
+            low, high = (left, right) if "<" in sign else (right, left)
+            constraints.append(Ordered(low, high, strict="=" not in sign))
+    groups = csv.reader(combinations or (), skipinitialspace=True)
+    return constraints + [Combinations(*names) for names in groups]
+
+
+def given(**settings: Any) -> dict[str, Any]:
+    """The settings that the user gave, so that the library's defaults apply to the others."""
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def items(values: Iterable[str] | None) -> list[str] | None:
+    """The entries of a list option, which may be joined by commas; None if it was not given."""
+    if not values:
+        return None
+    return [item.strip() for value in values for item in value.split(",") if item.strip()]
+
+
+def allow_local(names: Iterable[str]) -> None:
+    """Let `package.module:Class` be found in the working folder, as it is under `python -m`."""
+    if any(":" in name for name in names) and sys.path[:1] != [str(Path.cwd())]:
+        sys.path.insert(0, str(Path.cwd()))

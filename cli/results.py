@@ -1,0 +1,84 @@
+"""What `train` and `evaluate` print."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from rich.text import Text
+
+from labtab.cli import terminal
+
+if TYPE_CHECKING:
+    from labtab.evaluation.report.quality import Quality
+    from labtab.synthesis import Synthesizer
+    from labtab.tabular import Codec
+    from labtab_env.problem import Problem
+
+
+def show_tables(title: str, problem: "Problem", notes: Iterable[str]) -> None:
+    """How many rows were read, and as what."""
+    sizes = [
+        f"{len(problem.source):,} source rows" if len(problem.source) else "no source",
+        f"{len(problem.target):,} target rows",
+        "none held out" if problem.holdout is None else f"{len(problem.holdout):,} held out",
+    ]
+    terminal.say(f"{title}: {', '.join(sizes)}", "bold")
+    show_columns(problem.codec, notes)
+
+
+def show_columns(codec: "Codec", notes: Iterable[str]) -> None:
+    """The columns of each type, and all that was assumed in reading them."""
+    by_kind = defaultdict(list)
+    for name, kind in codec.kinds.items():
+        by_kind[kind].append(name)
+    if codec.label is not None:
+        by_kind["label"].append(codec.variables[codec.label].name)
+    for kind, names in by_kind.items():
+        terminal.say(f"  {kind + ':':<12}{', '.join(names)}")
+    terminal.notes(notes)
+
+
+def show_edges(model: "Synthesizer") -> None:
+    """The edges that matter or changed, and the account of the proposals."""
+    from labtab_env.rendering import COLOURS, leading_edges
+
+    edges, review = model.edges(), model.review
+    shown = leading_edges(edges)
+    if edges.empty:
+        terminal.heading("The network has no edges: its columns are drawn independently.")
+    else:
+        some = len(shown) < len(edges)
+        terminal.heading(f"The {len(shown)} leading edges of {len(edges)}" if some else "The edges")
+        terminal.table(
+            ["parent", "child", "origin", "outcome", "multiplier", "influence"],
+            [
+                [
+                    edge.parent,
+                    edge.child,
+                    edge.origin,
+                    Text(edge.outcome, "" if edge.outcome == "kept" else COLOURS[edge.outcome]),
+                    f"{edge.multiplier:.2f}",
+                    f"{edge.influence:.3f}",
+                ]
+                for edge in shown.itertuples()
+            ],
+            left=range(4),
+        )
+    if review.proposer != "none":
+        terminal.say(
+            f"Proposals of {review.model or review.proposer}: {len(review.accepted)} accepted, "
+            f"{len(review.rejected)} rejected."
+        )
+
+
+def show_quality(quality: "Quality") -> None:
+    terminal.heading(quality.caption)
+    terminal.table(
+        ["", *quality.scores],
+        [
+            [line.title, *(Text(cell.text, "bold" * cell.is_best) for cell in line.cells)]
+            for line in quality.lines()
+        ],
+    )
+    for remark in quality.remarks:
+        terminal.say(remark, "dim")

@@ -1,0 +1,117 @@
+"""`labtab train`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from labtab.cli import options, results, terminal
+from labtab.cli.options import METHOD, OUTPUT, TABLES, flag
+
+if TYPE_CHECKING:
+    from labtab.evaluation.job import Job
+    from labtab.llm import Proposer
+    from labtab.tabular import Constraint, ReadOptions
+    from labtab_env import EdgeControlEnv
+
+
+@options.expanded(
+    constraints=options.read_constraints,
+    proposer=options.choose_proposer,
+    reading=options.read_options,
+)
+def train(
+    *,
+    source: options.Source = None,
+    target: options.Target = None,
+    label: options.Label = None,
+    holdout: options.Holdout = None,
+    schema: options.Schema = None,
+    constraints: "list[Constraint]",
+    scenario: Annotated[
+        str | None, flag(TABLES, "NAME", "A ready-made shift in place of files, such as cov-txca.")
+    ] = None,
+    budget: options.Budget = None,
+    preset: options.PresetName = None,
+    agent: Annotated[
+        str, flag(METHOD, "NAME", "graph-ppo, maskable-ppo, greedy, random, none, or module:Class.")
+    ] = "graph-ppo",
+    episodes: Annotated[
+        int | None, flag(METHOD, "N", "How long to train; by default the agent decides.", min=0)
+    ] = None,
+    max_parents: Annotated[
+        int | None,
+        flag(METHOD, "N", "The most parents of a column; the preset's by default.", min=0),
+    ] = None,
+    seed: Annotated[int, flag(METHOD, "N", "Decides the play and the rows.", min=0, max=2**31)] = 0,
+    proposer: "str | Proposer | None",
+    show_prompt: Annotated[
+        bool,
+        flag(METHOD, None, "Print the model's prompt, send nothing, and stop.", "--show-prompt"),
+    ] = False,
+    out: Annotated[str, flag(OUTPUT, "FOLDER", "Where the files go.", "--out", "-o")] = "out",
+    rows: Annotated[
+        int, flag(OUTPUT, "N", "The rows of synthetic.csv.", "--rows", "-n", min=1)
+    ] = 10_000,
+    escape_formulas: options.EscapeFormulas = False,
+    bif: Annotated[
+        bool, flag(OUTPUT, None, "Also write the network as model.bif.", "--bif")
+    ] = False,
+    tensorboard: Annotated[
+        str | None, flag(OUTPUT, "FOLDER", "Log a PPO agent's training for TensorBoard.")
+    ] = None,
+    reading: "ReadOptions",
+) -> None:
+    """Fit a model, and write synthetic.csv, model.labtab, edges.csv and report.html.
+
+    Without files it runs the demo. Ctrl-C ends the training early and keeps its best so far.
+    """
+    from labtab.evaluation.job import Job
+    from labtab.evaluation.job_files import Outputs
+    from labtab.evaluation.job_inputs import Inputs, choose_preset
+
+    options.allow_local([agent])
+    inputs = Inputs.choose(source, target, holdout, label, schema, reading, scenario, budget)
+    method = choose_preset(preset, max_parents)
+    if show_prompt:
+        for line in inputs.prompt(method, constraints).splitlines():
+            terminal.say(line)
+        return
+
+    outputs = Outputs.checked(out, inputs.files, bif=bif)
+    with terminal.Bar("Reading the tables and fitting the network"):
+        job = Job(inputs, method, proposer or "statistics", constraints, agent, seed, tensorboard)
+    results.show_tables(inputs.title, job.problem, job.notes)
+
+    _train(job, episodes)
+    with terminal.Bar(f"Writing the model and {rows:,} rows"):
+        remarks = job.export(outputs, rows, escape_formulas)
+    results.show_edges(job.model)
+    terminal.say()
+    terminal.say(f"Wrote {outputs.table} ({rows:,} rows), {outputs.model} and {outputs.edges}.")
+    terminal.notes(remarks)
+
+    with terminal.Bar("Comparing with no edits, greedy edits and the few-shot rows"):
+        quality = job.quality
+    results.show_quality(quality)
+    with terminal.Bar("Writing the report"):
+        job.report(outputs.report)
+    terminal.say()
+    terminal.say(f"Wrote {outputs.report}: open it in a browser.")
+    if bif:  # last, since a network can be too large for it
+        job.model.to_bif(outputs.bif)
+        terminal.say(f"Wrote {outputs.bif}.")
+    if job.interrupted:
+        raise typer.Exit(terminal.INTERRUPTED)
+
+
+def _train(job: "Job", episodes: int | None) -> None:
+    with terminal.Bar(f"Training {job.agent_name}", episodes or None) as bar:
+
+        def show(env: "EdgeControlEnv") -> None:
+            done = len(env.history)
+            best = f", best loss {env.history[-1].best_loss:.4f}" if done else ""
+            bar.show(done, f"episode {done + 1}, {env.evaluations:,} evaluations{best}")
+
+        remarks = job.train(episodes, show)
+    for remark in remarks:
+        terminal.warn(remark)

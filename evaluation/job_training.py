@@ -1,0 +1,61 @@
+"""Training that can be watched, and ended early without loss."""
+
+import signal
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+
+from labtab.agents import Agent
+from labtab_env import EdgeControlEnv, EvaluationsExhausted
+
+Watcher = Callable[[EdgeControlEnv], object]
+
+
+class Watched(gym.Wrapper[Any, Any, Any, Any]):
+    """Shows the environment to `watcher` before each step, and ends the play once it is stopped."""
+
+    def __init__(self, env: EdgeControlEnv, watcher: Watcher) -> None:
+        super().__init__(env)
+        self._core, self._watcher = env, watcher
+        self.stopped = False
+
+    def step(self, action: Any) -> Any:
+        if self.stopped:
+            raise KeyboardInterrupt
+        self._watcher(self._core)
+        return super().step(action)
+
+    def stop(self, *_: object) -> None:
+        """End the play at the next step or look-ahead; when asked again, at once.
+
+        An interrupt at any moment could be raised within compiled code, or halfway through a step.
+        """
+        if self.stopped:
+            raise KeyboardInterrupt
+        self.stopped, self._core.max_evaluations = True, self._core.evaluations
+
+
+def learn_until_interrupted(
+    agent: Agent, env: EdgeControlEnv, episodes: int | None, seed: int, watcher: Watcher
+) -> bool:
+    """Let the agent play, and return whether Ctrl-C cut that short."""
+    watched = Watched(env, watcher)
+    is_ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if is_ours:
+        signal.signal(signal.SIGINT, watched.stop)
+    try:
+        agent.learn(watched, episodes, seed)
+    except (KeyboardInterrupt, EvaluationsExhausted):
+        return True
+    except Exception:
+        if not watched.stopped:
+            raise
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    return watched.stopped
