@@ -4,29 +4,25 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from labtab.evaluation.fingerprints import home_of
 from labtab.evaluation.methods import DEFAULT_METHODS, Generator, Method, make_method
-from labtab.evaluation.metrics import METRICS, SYNTHETIC_ROWS
+from labtab.evaluation.metrics import SYNTHETIC_ROWS
 from labtab.evaluation.options import listed, make_folder, named, seed_list, whole_number
-from labtab.evaluation.runs import Job, Run, method_digest, metrics_digest
+from labtab.evaluation.results import Cell, Progress, Results
+from labtab.evaluation.runs import Job, method_digest, metrics_digest
 from labtab.evaluation.splits import Split, Values
-from labtab.evaluation.workers import Failure, run_jobs
-from labtab.llm import Proposer, check_proposer, make_proposer
+from labtab.evaluation.tables import write_tables
+from labtab.evaluation.workers import run_jobs
+from labtab.llm import LLMProposer, Proposer, check_proposer, make_proposer
 from labtab.scenarios import ACS_SCENARIOS, Scenario, load_scenario
 from labtab.tabular import DataError, atomic_write
 
 PAPER_BUDGETS = (0.01, *(tenths / 10 for tenths in range(1, 11)))
-_CELL = ["scenario", "method", "budget", "seed"]
-_SIZES = ["source_rows", "target_rows", "synthetic_rows"]
-COLUMNS = [*_CELL, *METRICS, "values", "proposer", *_SIZES, "seconds", "key", "error"]
 
-Cell = tuple[str, str, float, int]
 MethodLike = str | Method | Callable[..., Generator]
-Progress = Callable[[dict[str, Any], int, int], None]
 
 
 def benchmark(
@@ -79,7 +75,7 @@ def benchmark(
         whole_number(max_source_rows, "max_source_rows")
     cells = _cells(scenarios, chosen, budgets, seeds)
     folder = make_folder(out)
-    ledger = _Ledger(cells, values, make_folder(store or folder / "runs"), progress)
+    results = Results(cells, values, make_folder(store or folder / "runs"), progress)
     metrics = metrics_digest()
     codes = {
         name: method_digest(method, values == "raw" or method.tables == "raw")
@@ -92,93 +88,42 @@ def benchmark(
             for name, method in chosen.items():
                 cell = (split.scenario.name, name, budget, seed)
                 job = Job(split, method, rows, max_source_rows, codes[name], metrics)
-                if cell in ledger.rows and ledger.must_run(cell, job):
+                if cell in results.rows and results.must_run(cell, job):
                     split.scorer.reference  # noqa: B018 (fitted here once, not in every worker)
                     yield job
 
     try:
         for job, outcome in run_jobs(unfinished(), jobs, scheduler):
-            ledger.finish(job, outcome)
+            results.finish(job, outcome)
     finally:  # also after Ctrl-C, with the runs so far
-        results = ledger.table()
-        if len(results):
+        table = results.table()
+        if len(table):
             with atomic_write(folder / "results.csv") as draft:
-                results.to_csv(draft, index=False)
+                table.to_csv(draft, index=False)
     from labtab.evaluation.figures import write_figures
-    from labtab.evaluation.tables import write_tables
 
-    write_tables(results, folder / "tables.md")
-    write_figures(results, ledger.traces, folder)
-    return results
-
-
-class _Ledger:
-    """Which cells are done, which wait for a run under way, and what the store already holds."""
-
-    def __init__(
-        self, cells: list[Cell], values: Values, store: Path, progress: Progress | None
-    ) -> None:
-        self.rows: dict[Cell, dict[str, Any]] = {cell: {} for cell in cells}
-        self.traces: dict[str, dict[str, Any]] = {}
-        self.values, self.store, self.progress = values, store, progress
-        self._waiting: dict[str, list[Cell]] = {}
-        self._done = 0
-
-    def must_run(self, cell: Cell, job: Job) -> bool:
-        """Enter a cell, and say whether its job has to be run."""
-        if job.key in self._waiting:
-            self._waiting[job.key].append(cell)
-            return False
-        run = Run.load(self.store / f"{job.key}.npz")
-        if run is not None and job.can_reuse(run):
-            if run.record["scoring"] == job.scoring:
-                self._enter(cell, job.key, run)
-                return False
-            job.stored = run
-        self._waiting[job.key] = [cell]
-        return True
-
-    def finish(self, job: Job, outcome: Run | Failure) -> None:
-        """Store a run, or the traceback of its failure, and complete the cells that wait for it."""
-        error_file = self.store / f"{job.key}.error.txt"
-        if isinstance(outcome, Failure):
-            error_file.write_text(outcome.traceback, encoding="utf-8")
-        else:
-            outcome.save(self.store / f"{job.key}.npz")
-            error_file.unlink(missing_ok=True)
-        for cell in self._waiting.pop(job.key):
-            self._enter(cell, job.key, outcome)
-
-    def table(self) -> pd.DataFrame:
-        """The finished rows in the order asked for, whatever the order in which they ended."""
-        table = pd.DataFrame([row for row in self.rows.values() if row], columns=COLUMNS)
-        return table.astype(dict.fromkeys(_SIZES, "Int64"))
-
-    def _enter(self, cell: Cell, key: str, outcome: Run | Failure) -> None:
-        row = dict(zip(_CELL, cell, strict=True)) | {"values": self.values, "key": key}
-        if isinstance(outcome, Failure):
-            row["error"] = outcome.message
-        else:
-            row |= outcome.record["scores"] | outcome.record["columns"] | {"error": None}
-            if outcome.record["trace"]:
-                self.traces[key] = outcome.record["trace"]
-        self.rows[cell] = row
-        self._done += 1
-        if self.progress is not None:
-            self.progress(row, self._done, len(self.rows))
+    write_tables(table, folder / "tables.md")
+    write_figures(table, results.traces, folder)
+    return table
 
 
 def _methods(
     methods: Sequence[MethodLike] | Mapping[str, MethodLike], proposer: str | Proposer | None
 ) -> dict[str, Method]:
     chosen = {name: make_method(method) for name, method in named(methods, "methods").items()}
-    if proposer is not None:
-        # As an object, so that the key covers an LLM's model and address.
-        proposer = make_proposer(proposer)
-        check_proposer(proposer)
-        for name, method in chosen.items():
-            if method.settings.get("proposer") == "statistics":
-                chosen[name] = replace(method, settings={**method.settings, "proposer": proposer})
+    if proposer is None:
+        return chosen
+    check_proposer(proposer)
+    made = make_proposer(proposer)
+    if isinstance(made, LLMProposer):  # the key must cover the server, wherever it was named
+        proposer = replace(made, base_url=made.base_url or os.environ.get("OPENAI_BASE_URL"))
+    home = home_of(type(proposer))
+    own_code = () if home in ("builtins", "labtab") else (home,)
+    for name, method in chosen.items():
+        if method.settings.get("proposer") == "statistics":
+            settings = {**method.settings, "proposer": proposer}
+            code = method.code and method.code + own_code
+            chosen[name] = replace(method, settings=settings, code=code)
     return chosen
 
 

@@ -126,7 +126,8 @@ def write_figures(results: pd.DataFrame, traces: Mapping[str, Trace], folder: Pa
     if len(done):
         budget = min(done["budget"], key=lambda share: abs(share - 0.1))
         runs = done[done["budget"] == budget]
-        figures["ablation"] = ablation_figure(runs).suptitle(f"Budget of {percent(budget)}").figure
+        figures["ablation"] = ablation_figure(runs)
+        figures["ablation"].suptitle(f"Budget of {percent(budget)}")
         figures |= _trace_figures(runs[runs["seed"] == runs["seed"].min()], traces)
     for name in ("budgets", "ablation", "actions", "returns", "networks"):
         if name in figures:
@@ -135,13 +136,13 @@ def write_figures(results: pd.DataFrame, traces: Mapping[str, Trace], folder: Pa
             (folder / f"{name}.png").unlink(missing_ok=True)
 
 
-def save_figure(figure: Any, path: Path) -> None:
+def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure whole or not at all."""
     with atomic_write(path) as draft:
         figure.savefig(draft, dpi=100)
 
 
-def _trace_figures(runs: pd.DataFrame, traces: Mapping[str, Trace]) -> dict[str, Any]:
+def _trace_figures(runs: pd.DataFrame, traces: Mapping[str, Trace]) -> dict[str, Figure]:
     runs = runs[runs["key"].isin(traces)]
     trained = runs.loc[[len(traces[key]["returns"]) > WINDOW for key in runs["key"]]]
     figures = {}

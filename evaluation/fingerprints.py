@@ -1,6 +1,7 @@
 """Digests of settings, data and code, which tell a stored run from a stale one."""
 
 import ast
+import dataclasses
 import functools
 import hashlib
 import importlib.metadata
@@ -16,6 +17,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_FOLDERS = ("agents", "bn", "llm", "synthesis", "tabular")
+SYNTHESIZER_CODE = ("labtab_env", *(f"labtab.{folder}" for folder in _FOLDERS))
 _DATA_SUFFIXES = {".csv", ".json", ".safetensors"}
 
 
@@ -40,6 +43,13 @@ def code_digest(modules: Iterable[str]) -> str:
     return digest(contents)
 
 
+def home_of(maker: Any) -> str:
+    """The top-level module or package that defines a class or a function."""
+    while isinstance(maker, functools.partial):
+        maker = maker.func
+    return maker.__module__.partition(".")[0]
+
+
 def library_versions(names: Iterable[str]) -> dict[str, str]:
     """The versions of those distributions that are installed."""
     return {
@@ -58,11 +68,27 @@ def _files(name: str) -> list[Path]:
     else:
         return []
     if not folders:
-        return [Path(origin)] if origin and Path(origin).is_file() else []
+        return _with_neighbours(Path(origin)) if origin and Path(origin).is_file() else []
     suffixes = {".py", *_DATA_SUFFIXES}
     return [
         f for folder in folders for f in sorted(Path(folder).rglob("*")) if f.suffix in suffixes
     ]
+
+
+def _with_neighbours(module: Path) -> list[Path]:
+    """A module and, outside a package, the files beside it that it imports however indirectly."""
+    files = [module]
+    if module.suffix != ".py" or module.with_name("__init__.py").exists():
+        return files
+    for file in files:
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", None) or alias.name for alias in node.names]
+                for name in dict.fromkeys(name.partition(".")[0] for name in names):
+                    place = module.parent / name
+                    found = [*module.parent.glob(f"{name}.py"), *sorted(place.rglob("*.py"))]
+                    files += [path for path in found if path not in files]
+    return files
 
 
 @functools.lru_cache(maxsize=512)
@@ -94,8 +120,13 @@ def _plain(value: Any) -> object:
         captured = [cell.cell_contents for cell in value.__closure__ or ()]
         line = value.__code__.co_firstlineno
         return [value.__module__, value.__qualname__, line, value.__defaults__, captured]
+    if inspect.ismodule(value):
+        return value.__name__
     if inspect.isclass(value):
         return [value.__module__, value.__qualname__]
+    if dataclasses.is_dataclass(value):  # a field that does not compare, such as a key, is left out
+        names = [field.name for field in dataclasses.fields(value) if field.compare]
+        return [type(value), {name: getattr(value, name) for name in names}]
     if hasattr(value, "__dict__"):
         return [type(value), vars(value)]
     return repr(value)

@@ -8,6 +8,7 @@ from typing import Any, Literal, Protocol
 
 import pandas as pd
 
+from labtab.evaluation.fingerprints import SYNTHESIZER_CODE
 from labtab.tabular import DataError
 
 
@@ -32,7 +33,7 @@ class Method:
         settings: Further keyword arguments of the factory.
         tables: ``"bins"`` or ``"raw"`` if it needs that form whatever the benchmark's `values`.
         code: The modules and packages whose change makes a stored run stale; by default the
-            top-level one that defines the factory.
+            top-level one that defines the factory, and LAB-Tab's own.
         libraries: Distributions whose upgrade makes a stored run stale.
         capped: Whether the benchmark's `max_source_rows` applies.
         ceiling: Give it the whole adaptation set in place of the few-shot rows.
@@ -61,9 +62,8 @@ class Method:
     def arguments(self, offered: Mapping[str, Any]) -> dict[str, Any]:
         """The settings, and whatever the factory asks for among the `offered` facts."""
         wanted = inspect.signature(self.load()).parameters
-        return {name: value for name, value in offered.items() if name in wanted} | {
-            **self.settings
-        }
+        asked = {name: value for name, value in offered.items() if name in wanted}
+        return {**asked, **self.settings}
 
 
 def _baseline(address: str, *uses: str, **fields: Any) -> Method:
@@ -95,13 +95,12 @@ def _lab_tab(
     preset: str, *, agent: str = "graph-ppo", proposer: str = "statistics", **changes: Any
 ) -> Method:
     """LAB-Tab with a preset; `changes` replaces fields of the preset."""
-    folders = ("agents", "bn", "evaluation.lab_tab", "llm", "synthesis", "tabular")
     return Method(
         "labtab.evaluation.lab_tab:LabTab",
         {"preset": preset, "changes": changes, "agent": agent, "proposer": proposer},
         # The paper's settings and reward depend on the label and the features being numbers.
         tables="raw" if preset == "paper" else None,
-        code=("labtab_env", *(f"labtab.{folder}" for folder in folders)),
+        code=("labtab.evaluation.lab_tab", *SYNTHESIZER_CODE),
         libraries=("pgmpy", "torch", "torch-geometric"),
     )
 

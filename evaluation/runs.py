@@ -12,7 +12,13 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from labtab.evaluation.fingerprints import code_digest, digest, library_versions
+from labtab.evaluation.fingerprints import (
+    SYNTHESIZER_CODE,
+    code_digest,
+    digest,
+    home_of,
+    library_versions,
+)
 from labtab.evaluation.methods import Method
 from labtab.evaluation.splits import Split
 from labtab.tabular import States, atomic_write
@@ -61,10 +67,7 @@ class Run:
 
 def method_digest(method: Method, decoded: bool) -> str:
     """Covers a method's code and, if its rows are `decoded` from bins, the decoder's."""
-    factory = method.load()
-    while isinstance(factory, functools.partial):
-        factory = factory.func
-    code = method.code or (factory.__module__.partition(".")[0],)
+    code = method.code or (home_of(method.load()), *SYNTHESIZER_CODE)
     return code_digest([*code, "labtab.tabular"] if decoded else code)
 
 
@@ -144,10 +147,9 @@ class Job:
             generator.fit(source, target)
             table = generator.sample(self.rows, seed=split.seed)
             seconds = time.perf_counter() - start
-        proposer = arguments.get("proposer")
         record = {
             "columns": {
-                "proposer": getattr(proposer, "name", proposer),
+                "proposer": _name_of(arguments.get("proposer")),
                 "source_rows": self.source_rows,
                 "target_rows": len(split.scenario.target if rows is None else rows),
                 "synthetic_rows": len(table),
@@ -168,6 +170,12 @@ class Job:
         )
         if values is None:
             return None
-        log_prob = np.full(len(known), -np.inf)
+        log_prob = np.full(known.shape, -np.inf)
         log_prob[known] = values
         return log_prob
+
+
+def _name_of(proposer: object) -> str | None:
+    if proposer is None or isinstance(proposer, str):
+        return proposer
+    return getattr(proposer, "name", type(proposer).__name__)

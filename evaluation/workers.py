@@ -7,15 +7,13 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeVar
 
-from labtab.evaluation.fingerprints import code_digest
+from labtab.evaluation.fingerprints import SYNTHESIZER_CODE, code_digest
 from labtab.tabular import DataError
 
 AnyJob = TypeVar("AnyJob", bound=Callable[[], Any])
 CONNECT_SECONDS = 10
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_OUR_CODE = ["labtab_env"] + [
-    f"labtab.{folder}" for folder in ("agents", "bn", "evaluation", "llm", "synthesis", "tabular")
-]
+_OUR_CODE = ("labtab.evaluation", *SYNTHESIZER_CODE)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,49 @@
+import socket
+
+import pandas as pd
+import pytest
+
+from labtab.evaluation import Method, workers
+from labtab.tabular import DataError
+
+
+def assert_same(left, right):
+    pd.testing.assert_frame_equal(left.drop(columns="seconds"), right.drop(columns="seconds"))
+
+
+def test_local_cores_give_the_same_numbers_and_outlive_a_run_that_kills_its_process(
+    run_benchmark, plugins, tmp_path
+):
+    spread = run_benchmark(["resample", plugins.Fatal], jobs=2)
+    assert "TerminatedWorkerError" in spread["error"][1]
+    alone = run_benchmark(["resample"], out=tmp_path / "alone")
+    assert_same(spread[:1], alone)
+
+
+def test_a_cluster_gives_the_same_numbers_though_a_worker_dies_midway(
+    run_benchmark, plugins, tmp_path
+):
+    distributed = pytest.importorskip("distributed")
+    marker = tmp_path / "died"
+    methods = [Method(plugins.FatalOnce, {"marker": str(marker)}), "resample"]
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        local_directory=tmp_path,
+    ) as cluster:
+        spread = run_benchmark(methods, seeds=3, scheduler=cluster.scheduler_address)
+    assert marker.exists() and not plugins.Shuffle.calls
+    assert spread["error"].isna().all()
+    assert_same(spread, run_benchmark(methods, seeds=3, out=tmp_path / "alone"))
+
+
+def test_an_absent_scheduler_is_named(run_benchmark, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(DataError, match="No Dask scheduler answers"):
+            run_benchmark(["few-shot"], scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
