@@ -56,7 +56,8 @@ class Axis:
         if self.calendar == "month end":
             clock = clock + np.timedelta64(1, "D")
         months = clock.astype("datetime64[M]")
-        return months.astype(np.int64) + (clock - months) / np.timedelta64(31, "D")
+        into_month: Floats = (clock - months) / np.timedelta64(31, "D")
+        return into_month + months.astype(float)
 
     def from_floats(self, places: Floats) -> pd.Series:
         """Invert `to_floats`, in the column's dtype."""

@@ -1,6 +1,7 @@
 """Where to cut a number into states."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,9 +69,14 @@ def _pooled_edges(source: Floats, target: Floats, most: int) -> Floats:
     heavy = np.flatnonzero((share >= _POINT_MASS_SHARE) & (counts >= _POINT_MASS_ROWS))
     heavy = np.sort(heavy[np.argsort(-share[heavy], kind="stable")[: bins // 2]])
     bins_per_share = (bins - len(heavy)) / max(1 - share[heavy].sum(), 1e-12)
-    last = [*heavy, *(heavy - 1)]  # index of the last distinct value of each bin
-    for start, stop in zip([0, *(heavy + 1)], [*heavy, len(distinct)], strict=True):
-        if stop > start:
+    # Where much of the source lies beyond the target, no bin reaches across that border.
+    seen = np.flatnonzero(in_target) if len(target) else np.arange(len(distinct))
+    beyond = {seen[0]: share[: seen[0]].sum(), seen[-1] + 1: share[seen[-1] + 1 :].sum()}
+    borders = [border for border, outside in beyond.items() if outside * bins >= 1]
+    starts = np.unique([0, *heavy, *(heavy + 1), *borders, len(distinct)])
+    last = list(starts - 1)  # index of the last distinct value of each bin
+    for start, stop in pairwise(starts):
+        if stop > start + 1:
             running = np.cumsum(share[start:stop])
             parts = max(min(round(running[-1] * bins_per_share), counts[start:stop].sum() // 2), 1)
             last.extend(start + np.searchsorted(running, running[-1] * np.arange(1, parts) / parts))

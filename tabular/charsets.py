@@ -82,7 +82,7 @@ def _oddities(sample: bytes, codec: str) -> float:
         return float("inf")
     odd = []
     for found in re.finditer(r"[^\x00-\x7f]", text):
-        earlier, before, letter, after = text[found.start() - 2 : found.end() + 1]
+        earlier, before, letter, after = list(text[found.start() - 2 : found.end() + 1])
         if unicodedata.category(letter) in ("Ll", "Lu"):
             in_run = not (earlier.isascii() or before.isascii() or after.isascii())
             odd.append(in_run or (letter.isupper() and before.islower()))

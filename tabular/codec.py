@@ -15,6 +15,7 @@ from labtab.tabular.constraints import Constraint, Ordered, resolve
 from labtab.tabular.coupling import Coupling
 from labtab.tabular.errors import DataError
 from labtab.tabular.identifiers import Counter
+from labtab.tabular.links import fit_links
 from labtab.tabular.numeric import NumberCoder
 from labtab.tabular.options import ReadOptions
 from labtab.tabular.reading import TableLike
@@ -71,7 +72,7 @@ class Codec:
         numbers = {
             i: c for i, c in enumerate(coders) if binning.pooled and isinstance(c, NumberCoder)
         }
-        coupling = Coupling.fit(numbers, tables.source, tables.target)
+        coupling = Coupling(*fit_links(numbers, tables.source, tables.target))
         owners = {column.name: i for i, coder in enumerate(coders) for column in coder.columns}
         label = None if tables.label is None else owners[tables.label]
         return cls(tables.columns, tuple(coders), counters, coupling, orders, label, tuple(notes))

@@ -12,29 +12,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from labtab.tabular.binning import Floats
-from labtab.tabular.curves import share_below
-from labtab.tabular.numeric import NumberCoder
+from labtab.tabular.links import EDGE, UNLINKED, Link
+from labtab.tabular.numeric import BLOCK_ROWS
 
-_STRONG = 0.7
-_SAMPLE_ROWS = 10_000
-_LINE_ROWS = 8  # rows that it takes to fit a line
-_TRUSTED_ROWS = 30  # target rows that overrule the source on whether a pair is related
-_EDGE = 1e-6  # ranks stay this far from 0 and 1
-_LEAST_NOISE = 1e-4
-_UNLINKED = 1e3  # noise so wide that the parent says nothing
 _FAR = 4.0  # standard deviations at which two bins are taken not to follow the line
-
-
-@dataclass(frozen=True, eq=False)
-class Link:
-    """The child's score as a line in the parent's: intercept, slope and noise for each bin."""
-
-    parent: int
-    child: int
-    lines: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,28 +27,6 @@ class Coupling:
     links: tuple[Link, ...]
     ranks: dict[int, Floats]
 
-    @classmethod
-    def fit(
-        cls, coders: Mapping[int, NumberCoder], source: pd.DataFrame, target: pd.DataFrame
-    ) -> "Coupling":
-        coders = {i: coder for i, coder in coders.items() if not coder.is_discrete}
-        old, new = (
-            pd.DataFrame({i: c.places(rows[c.axis.column.name]) for i, c in coders.items()})
-            for rows in (t.iloc[:: len(t) // _SAMPLE_ROWS + 1] for t in (source, target))
-        )
-        pairs = _spanning_pairs(_strengths(old, new), list(coders))
-        ranks, states, scores = {}, {}, {}
-        for index in sorted({index for pair in pairs for index in pair}):
-            ranks[index], states[index], scores[index] = _score(
-                coders[index], old[index], new[index]
-            )
-        is_target = np.arange(len(old) + len(new)) >= len(old)
-        links = [
-            Link(a, b, _fit_lines(scores[a], scores[b], states[a], is_target, coders[a].bins))
-            for a, b in pairs
-        ]
-        return cls(tuple(links), ranks)
-
     def positions(
         self, states: np.ndarray, windows: Mapping[int, Floats], rng: np.random.Generator
     ) -> dict[int, Floats]:
@@ -74,33 +35,39 @@ class Coupling:
             return {}
         from scipy.special import ndtr, ndtri
 
-        spans, low, high = {}, {}, {}
+        spans = {}  # the first and the last rank that each state allows
         for index, ranks in self.ranks.items():
-            own = states[:, index].astype(np.intp)
-            starts, widths = np.append(ranks[:-1], _EDGE), np.append(np.diff(ranks), 1 - 2 * _EDGE)
+            starts, widths = np.append(ranks[:-1], 0.0), np.append(np.diff(ranks), 1.0)
             window = np.resize(windows.get(index, np.array([0.0, 1.0])), (len(starts), 2))
-            span = np.clip(starts[:, None] + widths[:, None] * window, _EDGE, 1 - _EDGE)
-            spans[index] = span[:, 0].take(own), span[:, 1].take(own)
-            low[index], high[index] = (ndtri(end).take(own) for end in span.T)
+            spans[index] = np.clip(starts + widths * window.T, EDGE, 1 - EDGE)
 
-        lines = {link: self._row_lines(link, states, low, high) for link in self.links}
-        scores = _draw_scores(lines, low, high, rng)
-        return {
-            index: np.clip((ndtr(scores[index]) - start) / np.maximum(stop - start, 1e-12), 0, 1)
-            for index, (start, stop) in spans.items()
-        }
+        positions = {index: np.empty(len(states)) for index in spans}
+        for first in range(0, len(states), BLOCK_ROWS):
+            rows = slice(first, first + BLOCK_ROWS)
+            own = {index: states[rows, index].astype(np.intp) for index in spans}
+            low, high = ({i: ndtri(spans[i][end]).take(own[i]) for i in spans} for end in (0, 1))
+            lines = {link: self._row_lines(link, own, low, high) for link in self.links}
+            for index, scores in _draw_scores(lines, low, high, rng).items():
+                start, stop = spans[index].take(own[index], axis=1)
+                share = (ndtr(scores) - start) / np.maximum(stop - start, 1e-12)
+                positions[index][rows] = np.clip(share, 0, 1)
+        return positions
 
     def _row_lines(
-        self, link: Link, states: np.ndarray, low: dict[int, Floats], high: dict[int, Floats]
+        self,
+        link: Link,
+        states: dict[int, np.ndarray],
+        low: dict[int, Floats],
+        high: dict[int, Floats],
     ) -> tuple[Floats, Floats, Floats]:
         """Return each row's line; a blank, or a pair of bins far off the line, has none."""
-        own = states[:, link.parent].astype(np.intp)
-        table = np.vstack([link.lines, [0.0, 0.0, _UNLINKED]])
+        own = states[link.parent]
+        table = np.vstack([link.lines, [0.0, 0.0, UNLINKED]])
         intercept, slope, noise = (column.take(own) for column in table.T)
         ends = intercept + slope * low[link.parent], intercept + slope * high[link.parent]
         gap = np.maximum(low[link.child] - np.maximum(*ends), np.minimum(*ends) - high[link.child])
-        apart = (gap > _FAR * noise) | (states[:, link.child] == len(self.ranks[link.child]) - 1)
-        return intercept, slope, np.where(apart, _UNLINKED, noise)
+        apart = (gap > _FAR * noise) | (states[link.child] == len(self.ranks[link.child]) - 1)
+        return intercept, slope, np.where(apart, UNLINKED, noise)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -112,87 +79,6 @@ class Coupling:
     def from_dict(cls, data: dict[str, Any]) -> "Coupling":
         links = tuple(Link(a, b, np.array(lines, dtype=float)) for a, b, lines in data["links"])
         return cls(links, {index: np.array(ranks, dtype=float) for index, ranks in data["ranks"]})
-
-
-def _strengths(source: pd.DataFrame, target: pd.DataFrame) -> Floats:
-    """Return the greater of each pair's linear and rank correlation, in absolute value."""
-
-    def measure(table: pd.DataFrame, rows: int) -> Floats:
-        both = (part.corr(min_periods=rows).abs().to_numpy() for part in (table, table.rank()))
-        return np.fmax(*both)
-
-    strengths = measure(target, _TRUSTED_ROWS)
-    for table in (source, target):
-        if np.isnan(strengths).any():
-            strengths = np.where(np.isnan(strengths), measure(table, _LINE_ROWS), strengths)
-    return np.nan_to_num(strengths)
-
-
-def _spanning_pairs(strengths: Floats, indices: list[int]) -> list[tuple[int, int]]:
-    """Return the strongest forest of strong pairs, parents first (Prim's algorithm)."""
-    pairs = []
-    best, parent = np.zeros(len(indices)), np.zeros(len(indices), dtype=int)
-    free = np.ones(len(indices), dtype=bool)
-    while free.any():
-        node = int(np.argmax(np.where(free, best, -1)))
-        free[node] = False
-        if best[node] >= _STRONG:
-            pairs.append((indices[parent[node]], indices[node]))
-        parent[strengths[node] > best] = node
-        best = np.maximum(best, strengths[node])
-    return pairs
-
-
-def _score(
-    coder: NumberCoder, source: pd.Series, target: pd.Series
-) -> tuple[Floats, np.ndarray, Floats]:
-    """Return the rank at which each bin starts, and each row's bin and normal score."""
-    from scipy.special import ndtri
-
-    shares = np.full(coder.bins, _EDGE)
-    for part in (source.dropna(), target.dropna()):
-        shares += np.bincount(np.searchsorted(coder.edges, part), minlength=coder.bins) / max(
-            len(part), 1
-        )
-    ranks = np.append(0.0, np.cumsum(shares) / shares.sum())
-    places = np.concatenate([source, target])
-    states = np.where(np.isnan(places), -1, np.searchsorted(coder.edges, places))
-    scores = np.full(len(places), np.nan)
-    for state, (curve, step) in enumerate(zip(coder.curves, coder.steps, strict=True)):
-        own = places[states == state]
-        below = share_below(curve, own - step / 2, inclusive=False)
-        middle = (below + share_below(curve, own + step / 2, inclusive=True)) / 2
-        rank = ranks[state] + middle * (ranks[state + 1] - ranks[state])
-        scores[states == state] = ndtri(np.clip(rank, 0.25 / len(places), 1 - 0.25 / len(places)))
-    return ranks, states, scores
-
-
-def _fit_lines(
-    x: Floats, y: Floats, states: np.ndarray, is_target: np.ndarray, bins: int
-) -> Floats:
-    """Fit each bin's line to the target's rows, joined by the source's if those agree."""
-
-    def line(*choices: np.ndarray) -> tuple[float, float, float]:
-        for rows in choices:
-            if rows.sum() >= _LINE_ROWS:
-                spread = x[rows].var()
-                slope = (
-                    np.cov(x[rows], y[rows], bias=True)[0, 1] / spread if spread > 1e-12 else 0.0
-                )
-                residuals = y[rows] - slope * x[rows]
-                return residuals.mean(), slope, max(residuals.std(ddof=2), _LEAST_NOISE)
-        return 0.0, 0.0, _UNLINKED
-
-    filled = ~np.isnan(x + y)
-    old, new = filled & ~is_target, filled & is_target
-    intercept, slope, noise = np.array([line(old & (states == s)) for s in range(bins)])[
-        states[new]
-    ].T
-    misses = np.abs(y[new] - intercept - slope * x[new]) / noise
-    usable = filled if not new.any() or np.median(misses) < 1.5 else new
-    return np.array(
-        [line(new & (states == s), usable & (states == s), usable) for s in range(bins)]
-    )
 
 
 def _draw_scores(
@@ -222,7 +108,7 @@ def _draw_scores(
         if parent not in scores:
             priors[parent] = 0.0, 1.0
             scores[parent] = _truncated(0.0, 1.0, first[parent], last[parent], rng)
-        apart = noise == _UNLINKED
+        apart = noise == UNLINKED
         mean = np.where(apart, 0.0, intercept + slope * scores[parent])
         priors[child] = mean, np.where(apart, 1.0, noise)
         scores[child] = _truncated(mean, priors[child][1], first[child], last[child], rng)

@@ -16,16 +16,24 @@ _MOST_DECIMALS = 9
 
 
 def fit_curve(source: Floats, target: Floats) -> Floats:
-    """Return the quantiles at `LEVELS` of the target's values, backed up by the source's."""
+    """Return the quantiles at `LEVELS` of the target's values, backed up by the source's.
+
+    Both arrays are sorted.
+    """
     if not len(source) or not len(target):
-        return np.quantile(np.concatenate([source, target]), LEVELS, method="hazen")
+        return _quantiles(target if len(target) else source, LEVELS)
     edges = np.interp(np.linspace(0, SEGMENTS, 16 * SEGMENTS + 1), np.arange(SEGMENTS + 1), LEVELS)
     middles, widths = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
-    points = np.concatenate([np.quantile(x, middles, method="hazen") for x in (source, target)])
+    points = np.concatenate([_quantiles(x, middles) for x in (source, target)])
     weights = np.concatenate([widths * min(len(source), _SOURCE_ROWS), widths * len(target)])
     order = np.argsort(points, kind="stable")
     running = np.cumsum(weights[order]) - weights[order] / 2
     return np.interp(LEVELS, running / weights.sum(), points[order])
+
+
+def _quantiles(ordered: Floats, levels: Floats) -> Floats:
+    """Hazen's quantiles, whose curve has the same mean as the values."""
+    return np.interp(levels * len(ordered) - 0.5, np.arange(len(ordered)), ordered)
 
 
 def evaluate(curves: Floats, states: np.ndarray, positions: Floats) -> Floats:

@@ -120,7 +120,8 @@ def _format(word: str, order: str) -> str | None:
 
 def _parse(words: pd.Series, order: str) -> tuple[pd.Series, dict[str, pd.Index]]:
     """Return the words that parse, in UTC, and the words of each format."""
-    parts, forms = [], {}
+    parts = []
+    forms: dict[str, pd.Index] = {}
     rest = words
     while len(rest) and len(forms) < _MOST_FORMATS:
         candidates = (_format(word, order) for word in rest.head(10))

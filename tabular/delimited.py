@@ -28,8 +28,14 @@ def read_delimited(data: bytes, name: str, options: ReadOptions) -> RawTable:
     """Read the bytes of a text file. Cells are trimmed, and empty ones are missing."""
     notes: list[str] = []
     data = to_utf8(data, name, options.encoding, notes).rstrip(b"\x1a\0")
-    if b"\0" in data or re.match(rb"\s*(<[?!a-z]|\[\s*\{|\{\s*\")", data[:200]):
-        raise DataError(f"{name} is not a CSV, TSV, Parquet or Excel (.xlsx) file.")
+    if b"\0" in data:
+        line = data.count(b"\n", 0, data.index(0)) + 1
+        raise DataError(
+            f"{name}, line {line}: a NUL byte. The file is damaged, or it is not CSV, TSV, Parquet "
+            "or Excel (.xlsx)."
+        )
+    if re.match(rb"\s*(<(\?xml|!|html|table)|\[\s*\{|\{\s*\")", data[:200]):
+        raise DataError(f"{name} looks like HTML, XML or JSON. Save it as CSV, Parquet or .xlsx.")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b'"' not in data:
@@ -56,7 +62,7 @@ def read_delimited(data: bytes, name: str, options: ReadOptions) -> RawTable:
 def _detect_delimiter(data: bytes, preferred: str | None) -> str:
     """Return the delimiter that gives the most rows the same number of cells."""
     sample = data[: 1 << 17].decode(errors="ignore")[: csv.field_size_limit() - 1]
-    scores = {}
+    scores: dict[str, float] = {}
     for delimiter in dict.fromkeys((preferred or "") + _DELIMITERS):
         reader = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
         rows = [row for row in islice(reader, _SAMPLE_ROWS) if "".join(row).strip()]
@@ -76,13 +82,14 @@ def _rows(data: bytes, delimiter: str, name: str) -> Iterator[Row]:
 
     def lines() -> Iterator[str]:
         for line in io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline=""):
-            pending.append(line)
-            yield line
+            pending.append(line if line.endswith("\n") else line + "\n")
+            yield pending[-1]
 
     start = 1
     try:
         for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
-            if len(pending) > 1:  # a stray quote would swallow the rows after it
+            # A stray quote would swallow the rows after it, or mark a file that was cut short.
+            if len(pending) > 1 or (cells and cells[-1].endswith("\n")):
                 tight = re.sub(rf'" +(?=[{re.escape(delimiter)}\n])', '"', "".join(pending))
                 next(csv.reader([tight], delimiter=delimiter, skipinitialspace=True, strict=True))
             yield start, [cell.strip() for cell in cells]
@@ -102,12 +109,16 @@ def _read_regular(data: bytes, delimiter: str, first_line: int, width: int) -> p
 
     if delimiter == " " or f'{delimiter} "'.encode() in data:
         return None
+    if data.count(b'"') % 2:
+        return None
     names = [str(place) for place in range(width)]
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(data),
             arrow_csv.ReadOptions(column_names=names, skip_rows=first_line - 1, block_size=1 << 24),
-            arrow_csv.ParseOptions(delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+            ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
     except pa.ArrowInvalid:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from labtab.tabular.errors import DataError
 from labtab.tabular.identifiers import fresh_kind, name_words, names_a_code
-from labtab.tabular.parsing import Parsed, are_compact_dates, content_of, parse
+from labtab.tabular.parsing import Parsed, are_compact_dates, are_day_counts, content_of, parse
 from labtab.tabular.raw import Cells
 from labtab.tabular.scalars import listing
 
@@ -33,9 +33,13 @@ def common_content(sides: Sequence[Cells], declared: str | None) -> str:
         return str(contents.pop()) if len(contents) == 1 and is_plain else "labels"
 
     figures = [side for side, content in zip(sides, found, strict=True) if content == "numbers"]
-    if figures and contents <= {"numbers", "dates"} and all(map(are_compact_dates, figures)):
-        is_named = "date" in name_words(str(sides[0].header))
-        if is_named or "dates" in contents or len(figures[0].values) >= _MANY_VALUES:
+    if figures and contents <= {"numbers", "dates"}:
+        is_named = "date" in name_words(str(sides[0].header)).split()
+        is_expected = "dates" in contents or (is_named and not figures[0].table.has_dtypes)
+        if is_expected and all(are_compact_dates(s) or are_day_counts(s) for s in figures):
+            return "dates"
+        is_long = figures[0].is_text and len(figures[0].values) >= _MANY_VALUES
+        if is_long and all(map(are_compact_dates, figures)):
             return "dates"
     if len(contents) < 2:
         return str(contents.pop()) if contents else "labels"

@@ -9,8 +9,8 @@ import pandas as pd
 from labtab.tabular.errors import DataError
 from labtab.tabular.limits import check_size
 from labtab.tabular.options import option
-from labtab.tabular.raw import RawTable
-from labtab.tabular.scalars import listing
+from labtab.tabular.raw import BLANK_WORDS, RawTable
+from labtab.tabular.scalars import listing, plain, show
 
 Row = tuple[int, list[str]]  # the line on which a row starts, and its trimmed cells
 
@@ -110,10 +110,11 @@ def frame_table(table: RawTable, rows: Sequence[Row], header: Row | None) -> Raw
     for place, original in enumerate(used):
         if names[original] and repeats.any():
             repeats &= frame.iloc[:, place].isin([names[original]]).to_numpy(bool)
-    footer = _footer(frame, counts)
+    footer, units = _footer(frame, counts), _units(frame)
     left_out = {
         "above the header": [n for n, cells in rows if header and n < header[0] and any(cells)],
         "empty": lines[:last][empty[:last]].tolist() if last > 0 else [],
+        "units": lines[units].tolist(),
         "the header again": lines[repeats].tolist(),
         "a total or a footnote": lines[footer].tolist(),
     }
@@ -123,10 +124,28 @@ def frame_table(table: RawTable, rows: Sequence[Row], header: Row | None) -> Raw
         for reason, found in left_out.items()
         if found
     ]
-    drop = empty | repeats | footer
+    drop = empty | repeats | footer | units
     table.frame = frame[~drop] if drop.any() else frame
     table.has_header = header is not None
     return table
+
+
+def _units(frame: pd.DataFrame) -> np.ndarray:
+    """Mark a first row that has units, such as `kg` or `(m/s)`, above the columns of figures."""
+    units = np.zeros(len(frame), dtype=bool)
+    first, said = frame.head(1).to_numpy().ravel(), 0
+    for cell, (_, column) in zip(first, frame.items(), strict=False):
+        below = [show(value) for value in column.iloc[1:21].dropna()]
+        if plain(cell) is None:
+            continue
+        if not isinstance(cell, str) or _FIGURE.fullmatch(cell) or cell in below:
+            return units
+        if len(below) > 2 and all(_figures(below)):
+            said += cell.lower() not in BLANK_WORDS
+        elif cell[0] not in "([-":
+            return units
+    units[:1] = said > 0 or {cell for cell in first if plain(cell)} == {"-"}
+    return units
 
 
 def _footer(frame: pd.DataFrame, counts: np.ndarray) -> np.ndarray:
@@ -142,7 +161,7 @@ def _footer(frame: pd.DataFrame, counts: np.ndarray) -> np.ndarray:
             break
         others_are_fuller = (counts[: closing[0]] != 1).all()
         is_apart = (counts[closing[0] : place] == 0).any()
-        is_remark = counts[place] == 1 and others_are_fuller and (is_apart or " " in cell)
+        is_remark = counts[place] == 1 and others_are_fuller and (is_apart or not cell.isalnum())
         if not is_remark and not _TOTAL.fullmatch(cell):
             break
         footer[place] = True

@@ -14,7 +14,7 @@ from labtab.tabular.scalars import show
 from labtab.tabular.variable import Variable
 
 _DECIMALS_EVIDENCE = 8  # distinct target values that it takes to overrule the source's precision
-_BLOCK = 1 << 14  # rows decoded at a time, so that the work stays in the processor's cache
+BLOCK_ROWS = 1 << 14  # rows decoded at a time, so that the work stays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +119,8 @@ class NumberCoder:
         if self.is_discrete:
             return lows.take(states)
         places = np.empty(len(states))
-        for start in range(0, len(states), _BLOCK):
-            rows = slice(start, start + _BLOCK)
+        for start in range(0, len(states), BLOCK_ROWS):
+            rows = slice(start, start + BLOCK_ROWS)
             block = states[rows].astype(np.intp)
             drawn = evaluate(curves, block, positions[rows])
             if self.decimals is not None:

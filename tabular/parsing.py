@@ -65,13 +65,24 @@ def content_of(cells: Cells, *, strict: bool) -> str | None:
                 f"stands among {content}. Correct it, read it as a blank with "
                 f"{option('missing', ','.join(strays))}, or give the column the type 'category'.",
             )
+        if strict and len(strays) <= _MOST_STRAYS and len(words) > 3 * len(strays):
+            cells.table.notes.append(
+                f"{cells.title} counts as labels, since it has words among its {content}. To "
+                f"read those as blanks, use {option('missing', 'WORD')}."
+            )
+        break
     return "labels"
 
 
 def are_compact_dates(cells: Cells) -> bool:
     """Whether every value is a date written as `20240131`."""
     pattern = "(?:19|20)[0-9]{2}(?:0[1-9]|1[0-2])(?:0[1-9]|[12][0-9]|3[01])"
-    return bool(cells.is_text and fits(cells.words, pattern).all())
+    return bool(fits(cells.words.head(100), pattern).all() and fits(cells.words, pattern).all())
+
+
+def are_day_counts(cells: Cells) -> bool:
+    """Whether every value could be a date as a spreadsheet counts it: 45322 is 2024-01-31."""
+    return bool(fits(cells.words, r"[1-6][0-9]{4}(?:[.,][0-9]+)?").all())
 
 
 def parse(cells: Cells, content: str, known: Spelling | None = None) -> Parsed:
@@ -90,6 +101,13 @@ def parse(cells: Cells, content: str, known: Spelling | None = None) -> Parsed:
         cells = cells.without(blank)
     if content == "numbers":
         return _finite(Parsed(cells, *parse_numbers(cells, known.decimal if known else None)))
+    if content == "dates" and len(cells.words) and are_day_counts(cells):
+        cells.table.notes.append(
+            f"{cells.title} counts days as spreadsheets do: it is read as dates."
+        )
+        seconds = (cells.words.str.replace(",", ".").astype(float) * 86_400).round()
+        dates = np.datetime64("1899-12-30") + seconds.to_numpy().astype("timedelta64[s]")
+        return Parsed(cells, pd.Series(dates.astype("datetime64[us]")))
     if content == "dates":
         return Parsed(cells, *parse_dates(cells, known.date_order if known else None))
     if content == "durations":

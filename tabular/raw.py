@@ -18,7 +18,7 @@ ARROW_TEXT = "string[pyarrow]"
 # What programs write for a blank. These are blanks in any column of a file.
 _BLANK_MARKS = ("NaN", "nan", "NaT", "NULL", "<NA>", "\\N", "#N/A", "#DIV/0!", "#VALUE!", "#NUM!")
 # These are blanks among numbers and dates, but can be values among categories.
-_BLANK_WORDS = (
+BLANK_WORDS = (
     "",
     "na",
     "n/a",
@@ -74,7 +74,8 @@ class RawTable:
         """Return one column, or its first rows."""
         series = self.frame[header].iloc[:rows]
         try:
-            codes, distinct = pd.factorize(series)
+            # Given a Series of objects, pandas 2 would infer another dtype.
+            codes, distinct = pd.factorize(series.to_numpy() if series.dtype == object else series)
         except (TypeError, NotImplementedError):  # lists, dictionaries and the like
             codes, distinct = pd.factorize(series.astype(object).map(str, na_action="ignore"))
         values, held_as = _natural(pd.Series(distinct, dtype=distinct.dtype))
@@ -125,7 +126,9 @@ class Cells:
         """The values as trimmed text, without those that mean a blank among numbers or dates."""
         text = self.values if self.is_text else self.values.astype(object).map(show)
         text = text.astype(ARROW_TEXT).str.strip()
-        return text[~text.str.lower().isin(_BLANK_WORDS)]
+        if text.str.contains("[\uff01-\uff5e]").any():  # full-width digits and signs
+            text = text.str.normalize("NFKC")
+        return text[~text.str.lower().isin(BLANK_WORDS)]
 
     def without(self, blank: np.ndarray) -> "Cells":
         """Return the column with some of its distinct values made blank."""
@@ -174,7 +177,8 @@ def _natural(values: pd.Series) -> tuple[pd.Series, str | None]:
             return pd.to_datetime(objects, utc=True), "object"
         zone = getattr(objects[0], "tzinfo", None)
         dtype = "datetime64[us]" if zone is None else pd.DatetimeTZDtype("us", zone)
-        return objects.astype(dtype), "date" if content == "date" else "object"
+        held_as = "date" if content == "date" else "object"
+        return objects.astype(dtype), "object" if values.dtype.kind == "M" else held_as
     kept = [v if isinstance(v, _STORABLE) else str(v) for v in map(plain, objects)]
     inferred = pd.Series(kept, dtype=object).infer_objects()
     if content == "mixed-integer-float":

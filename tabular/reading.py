@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 from xml.etree.ElementTree import ParseError
 
 import pandas as pd
@@ -22,7 +22,7 @@ from labtab.tabular.raw import RawTable
 from labtab.tabular.scalars import listing
 from labtab.tabular.workbook import read_workbook
 
-TableLike = pd.DataFrame | str | os.PathLike[str]
+TableLike: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, ParseError)
 
@@ -111,6 +111,8 @@ def _read_archive(path: Path, name: str, options: ReadOptions) -> RawTable:
         check_size(name, size=sum(member.file_size for member in members))
         names = [member.filename for member in members]
         if "xl/workbook.xml" in names:
+            if "[Content_Types].xml" not in names:
+                raise zipfile.BadZipFile("parts of the workbook are missing")
             return read_workbook(path.read_bytes(), name, options)
         if "xl/workbook.bin" in names or "content.xml" in names:
             raise DataError(f"{name} is a kind of workbook that cannot be read. Save it as .xlsx.")

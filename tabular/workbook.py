@@ -43,6 +43,9 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> RawTable:
             check_size(name, columns=len(values) - values.count(None))
             cells.append(values)
 
+    width = max(map(len, cells), default=0)
+    for values in cells:
+        values += [None] * (width - len(values))
     grid = pd.DataFrame(cells, index=range(1, len(cells) + 1), dtype=object)
     start = grid.head(_SAMPLE_ROWS + (options.header_row or 0)).dropna(axis="columns", how="all")
     grid = grid.loc[:, start.columns.min() :] if start.size else grid

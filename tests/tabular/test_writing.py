@@ -1,0 +1,131 @@
+import csv
+import tracemalloc
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from labtab.tabular import DataError, atomic_write, check_destination, load_tables, write_table
+
+RISKY = ["=1+1", "@home", "-rf x", "http://example.org", "007", "<r>x</r>", "-5", 'a,"b"\nc']
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "t.csv",
+        "t.TSV",
+        "t.csv.gz",
+        "t.tsv.bz2",
+        "t.csv.xz",
+        "t.csv.zst",
+        "t.csv.zip",
+        "t.parquet",
+        "t.xlsx",
+    ],
+)
+def test_chunks_are_written_as_one_table(name, people, tmp_path):
+    table = people.head(60).drop(columns=["grade", "town"])
+    write_table((table[start : start + 25] for start in (0, 25, 50)), tmp_path / name)
+    expected = load_tables(None, table).target
+    assert_frame_equal(load_tables(None, tmp_path / name).target, expected, check_dtype=False)
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1.50", "20.00", "-3.25"],
+        ["1", "2.5", "0.125"],
+        ["$5.00", "-$7.50"],
+        ["12%", "7.5%"],
+        ["00501", "10001"],
+        ["TRUE", "FALSE"],
+        ["NA", "EU"],
+        ["31/01/2024", "05/02/2024"],
+        ["1/31/2024 9:05", "12/5/2024 17:30"],
+        ["05.02.24", "31.01.24"],
+        ["March 5, 2024", "January 31, 2024"],
+        ["2024-01-31T08:00:00.250+05:30", "2024-02-05T09:30:00.000+05:30"],
+        ["2024-01-31T08:00:00Z", "2024-02-05T09:30:00Z"],
+        ["2024-01", "2023-11"],
+        ["08:30", "17:05"],
+    ],
+    ids=lambda cells: cells[0],
+)
+def test_a_text_file_comes_out_spelled_as_it_went_in(cells, fit, save, rng, tmp_path):
+    rows = [["kind", "value"], *[["a", cell] for cell in [*cells, ""]] * 3]
+    target = save("".join(f'{kind},"{cell}"\n' for kind, cell in rows))
+    codec = fit(None, target)
+    write_table(codec.decode(codec.encode(target), rng), tmp_path / "out.csv", codec=codec)
+    with (tmp_path / "out.csv").open(newline="") as file:
+        assert list(csv.reader(file)) == rows
+
+
+def test_formulas_in_csv_are_reported_and_can_be_escaped(tmp_path):
+    table, path = pd.DataFrame({"text": RISKY, "n": -1}), tmp_path / "t.csv"
+    (note,) = write_table(table, path)
+    assert "'text'" in note
+    assert "--escape-formulas" in note
+    assert pd.read_csv(path)["text"].tolist() == RISKY
+    write_table(table, path, escape_formulas=True)
+    assert pd.read_csv(path)["text"].tolist() == ["'=1+1", "'@home", "'-rf x", *RISKY[3:]]
+    assert write_table(table[3:], path) == ()
+
+
+def test_text_stays_text_in_a_workbook(tmp_path):
+    write_table(pd.DataFrame({"=head": RISKY, "long": 2**60 + 1}), tmp_path / "t.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
+    assert [cell.value for cell in sheet["A"]] == ["=head", *RISKY]
+    assert {(cell.data_type, cell.hyperlink) for cell in sheet["A"]} == {("s", None)}
+    assert sheet["B2"].value == str(2**60 + 1)
+
+
+def test_a_destination_is_checked_before_any_work(tmp_path, save):
+    check_destination(tmp_path / "t.xlsx", 1_048_575)
+    (tmp_path / "link.csv").symlink_to(save("a\n1\n"))
+    for path, rows, message in [
+        (tmp_path / "t.xlsx", 1_048_576, "at most 1,048,575 rows"),
+        (tmp_path / "t.json", 1, "Cannot tell the format"),
+        (tmp_path / "absent" / "t.csv", 1, "does not exist"),
+        (tmp_path / "link.csv", 1, "overwrite the input"),
+    ]:
+        with pytest.raises(DataError, match=message):
+            check_destination(path, rows, inputs=[tmp_path / "table.csv"])
+
+
+@pytest.mark.parametrize("name", ["t.csv.gz", "t.parquet", "t.xlsx"])
+def test_an_interrupted_write_leaves_the_old_file(name, save, tmp_path):
+    def chunks():
+        yield pd.DataFrame({"a": [1]})
+        raise KeyboardInterrupt
+
+    path = save("old", name)
+    with pytest.raises(KeyboardInterrupt):
+        write_table(chunks(), path)
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_replaced_file_keeps_its_permissions(save):
+    path = save("old")
+    path.chmod(0o640)
+    with atomic_write(path) as draft:
+        draft.write_text("new")
+        assert path.read_text() == "old"
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o640)
+
+
+def test_memory_does_not_grow_with_the_rows(tmp_path):
+    def peak(chunks):
+        tracemalloc.start()
+        write_table(
+            (pd.DataFrame({"x": np.arange(1000.0)}) for _ in range(chunks)), tmp_path / "t.csv"
+        )
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(60) < 2 * peak(3)
