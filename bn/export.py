@@ -58,7 +58,8 @@ def _check_size(
             raise DataError(
                 f"The table of {name!r} is too large to export: its {len(parents)} parents give "
                 f"{cells:,} probabilities, and the limit is {limit:,}. Refit with fewer parents: "
-                f"preset=labtab_env.TUNED.replace(max_parents={fits}), or --max-parents {fits}."
+                f"preset=labtab_env.TUNED.replace(max_parents={fits}), or --max-parents {fits}. "
+                "Proposed edges come on top of that, unless the proposer is 'none'."
             )
 
 

@@ -13,6 +13,16 @@ from labtab.bn.structure import hill_climb
 from labtab.bn.tables import fit_tables
 from labtab.tabular import Variable
 
+PROVENANCE = (
+    "trust",  # the factor on the source's potentials of the child
+    "log_correction_scale",  # the prior deviation of the target's correction to them
+    "log_source_scale",  # the prior deviation that suited this edge in the source
+    "log_size",  # of the edge's potential
+    "log_source_share",  # the size of the source's potential, relative to that
+    "source_agreement",  # the cosine between the two
+    "log_instability",  # how much the potential differs between folds, relative to its size
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Domains:
@@ -38,7 +48,7 @@ class CrossFit:
     potentials: tuple[Floats, ...]
     """For each node: (folds, stacked rows, child states)."""
     provenance: Floats
-    """For each edge, the figures named by `labtab.bn.transfer.PROVENANCE`."""
+    """For each edge, the figures named by `PROVENANCE`."""
 
 
 @dataclass(frozen=True, eq=False)

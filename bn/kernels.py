@@ -80,3 +80,13 @@ def add_pairs(counts: Floats, states: States, starts: Indices, weight: float) ->
         for a in cells:
             for b in cells:
                 counts[a, b] += weight
+
+
+@compiled
+def sum_by(groups: Indices, values: Floats, size: int) -> Floats:
+    """Add up the rows of `values` that belong to each of `size` groups."""
+    sums = np.zeros((size, values.shape[1]))
+    for i in range(groups.size):
+        for v in range(values.shape[1]):
+            sums[groups[i], v] += values[i, v]
+    return sums

@@ -26,6 +26,7 @@ class Regression:
         self._height = sum(len(kernel) for kernel in term_kernels)
         self._observed: dict[bytes, Floats] = {}
         observed = self._tally(np.ones(len(rows), bool))
+        self.shape = observed.shape
         self._child_basis, self._child_spread = _basis(child_kernel, observed[0] + 0.5)
 
         cells, values, spreads = [np.zeros((1, 2))], [np.sqrt(term_kernels[0][0])], [np.ones(1)]
@@ -72,6 +73,17 @@ class Regression:
         if warm is not None:
             warm[:] = z * row_scale[:, None]
         return solver.expand(data, z.ravel())
+
+    def likeliest_scales(self, scales: Floats, solution: Floats, typical: float) -> Floats:
+        """One step of MacKay's update towards the scales that make the data most probable.
+
+        `solution` is the `warm` array of a solve with `scales`. Each scale is drawn towards
+        `typical` with the weight of one well-determined coefficient.
+        """
+        precision = np.outer(self._weights.sum() * self._spread, self._child_spread)
+        determined = 1 - 1 / (1 + scales[self._term, None] ** 2 * precision)
+        size = np.bincount(self._term, (solution**2).sum(axis=1))
+        return np.sqrt((size + typical**2) / (np.bincount(self._term, determined.sum(axis=1)) + 1))
 
     def _tally(self, included: np.ndarray) -> Floats:
         """The counts of the child's states in each row of the potentials."""

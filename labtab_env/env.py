@@ -79,11 +79,7 @@ class EdgeControlEnv(gym.Env[Observation, np.int64]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
-        self._move_to(self.problem.initial_controls)
-        self._score = self._objective.start(self.controls.multipliers, self.np_random)
-        self._ledger.open_episode(self.loss)
-        self._times = np.zeros((self._slots, len(Operation)), np.float32)
-        self._steps_left, self._return = self.horizon, 0.0
+        self._begin(options or {})
         return self._observe(None), self._info()
 
     def step(self, action: np.int64 | int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -160,6 +156,13 @@ class EdgeControlEnv(gym.Env[Observation, np.int64]):
     def progress(self) -> list[tuple[int, float]]:
         """(evaluations, best loss) at the start and at each improvement."""
         return [(record.evaluations, record.loss) for record in self._ledger.records()]
+
+    def _begin(self, options: dict[str, Any]) -> None:
+        self._move_to(self.problem.initial_controls)
+        self._score = self._objective.start(self.controls.multipliers, self.np_random)
+        self._ledger.open_episode(self.loss)
+        self._times = np.zeros((self._slots, len(Operation)), np.float32)
+        self._steps_left, self._return = self.horizon, 0.0
 
     def _try(self, action: np.int64 | int) -> tuple[Controls, Score] | None:
         """The controls and the score after `action`, or None if it would change nothing."""

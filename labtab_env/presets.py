@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from labtab.bn import Steps
 from labtab.bn.fitting import Fitting, TableFitting
-from labtab.tabular import SOURCE_BINS, Binning, DataError
+from labtab.bn.transfer import TransferFitting
+from labtab.tabular import POOLED_BINS, SOURCE_BINS, Binning, DataError
+from labtab_env.cross_fit_loss import CrossFitLoss
 from labtab_env.objective import Objective
 from labtab_env.rollout_loss import RolloutLoss
 
@@ -71,8 +73,22 @@ PAPER = Preset(
     regression_episodes=150,
 )
 
-PRESETS = {"paper": PAPER}
-DEFAULT_PRESET = "paper"
+TUNED = Preset(
+    binning=POOLED_BINS,
+    fitting=TransferFitting(),
+    loss=CrossFitLoss(),
+    max_parents=12,
+    steps=Steps(weaken=0.9, strengthen=1 / 0.9),
+    global_weight=1.0,
+    local_weight=0.2,
+    horizon=20,
+    steps_per_edge=2.0,
+    episodes=50,
+    regression_episodes=50,
+)
+
+PRESETS = {"paper": PAPER, "tuned": TUNED}
+DEFAULT_PRESET = "tuned"
 
 
 def resolve_preset(preset: str | Preset) -> Preset:

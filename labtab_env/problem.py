@@ -28,6 +28,7 @@ class Problem:
     fit: Fit
     holdout: States | None = None
     """Target rows for evaluation. No fit, loss or observation reads them."""
+    scenario: str | None = None
 
     @property
     def source(self) -> States:
@@ -89,7 +90,7 @@ def prepare(
     verdict = review(proposer, context)
     proposed = {edge: p.confidence for edge, p in _by_edge(verdict, domains).items()}
     fit = preset.fitting.fit(domains, graph, proposed, preset.max_parents, preset.steps.smallest)
-    return Problem(preset, codec, domains, verdict, fit, held_out)
+    return Problem(preset, codec, domains, verdict, fit, held_out, scenario)
 
 
 def _domains(codec: Codec, source: States, target: States) -> Domains:

@@ -79,6 +79,7 @@ make_tables.metadata = make_scenario.metadata = EdgeControlEnv.metadata  # type:
 def register() -> None:
     """Register every id."""
     gym.register("LabTab/Tables-v0", f"{__name__}:make_tables")
+    gym.register("LabTab/Shifts-v0", "labtab_env.shifts:ShiftsEnv")
     for scenario in ("demo", *ACS_SCENARIOS):
         name = scenario.title().replace("-", "")
         gym.register(
