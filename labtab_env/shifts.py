@@ -1,0 +1,121 @@
+"""`LabTab/Shifts-v0`: a new problem at each reset, rewarded by the true target."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from labtab.bn import Controls, Operation
+from labtab.bn.likelihood import NodeLikelihood
+from labtab.scenarios.shifts import MOST_COLUMNS, SPLITS
+from labtab.tabular import DataError
+from labtab_env.cross_fit_loss import SMALLEST_ENTROPY
+from labtab_env.env import EdgeControlEnv
+from labtab_env.objective import Score
+from labtab_env.problem import Problem
+from labtab_env.shift_cache import shift_problem
+
+SLOTS = MOST_COLUMNS * (MOST_COLUMNS - 1) // 2
+PROBLEMS = {"train": 2_000, "test": 200}
+
+
+class ShiftsEnv(EdgeControlEnv):
+    """`EdgeControlEnv` under the tuned preset, on a problem drawn at each reset.
+
+    The spaces are padded to 66 edges, and the padding is masked. Only the rewards and
+    `info["true_loss"]` know the true target: the observation, `loss`, `lookahead` and
+    `best_controls` rest on the source and the few-shot rows, as they would for a user.
+
+    ## Arguments
+    `split` is `train` or `test`. A reset draws among its first `problems`; `problem`, here or in
+    the `options` of `reset`, names one instead. A problem is prepared once and then cached.
+    """
+
+    def __init__(
+        self,
+        split: str = "train",
+        problems: int | None = None,
+        problem: int | None = None,
+        max_evaluations: int | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        if split not in SPLITS:
+            raise DataError(f"split must be 'train' or 'test', not {split!r}.")
+        self._split, self._pinned = split, problem
+        self._problems = _whole("problems", PROBLEMS[split] if problems is None else problems, 1)
+        first = shift_problem(split, _whole("problem", problem or 0, 0))
+        super().__init__(
+            first, max_evaluations=max_evaluations, render_mode=render_mode, slots=SLOTS
+        )
+
+    def _load(self, problem: Problem) -> None:
+        super()._load(problem)
+        self._truth = _Truth(problem)
+
+    def _begin(self, options: dict[str, Any]) -> None:
+        number = options.get("problem", self._pinned)
+        if number is None:
+            number = self.np_random.integers(self._problems)
+        problem = shift_problem(self._split, _whole("problem", number, 0))
+        if problem is not self.problem:
+            self._load(problem)
+        super()._begin(options)
+        self._truth.start()
+
+    def hindsight(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What a teacher knows, for imitation. The true loss is about `slope * move + curvature *
+        move**2 / 2` after a move of one multiplier.
+
+        Returns each action's move as (edges, operations), and each edge's slope and curvature.
+        """
+        reachable = self.controls.reachable(self.problem.preset.steps)
+        moves = reachable - reachable[:, [Operation.KEEP]]
+        return moves, self._truth.gradient.copy(), self._truth.curvature()
+
+    def _gains(self, controls: Controls, score: Score, edge: int) -> tuple[float, float]:
+        child = self.problem.network.edges[edge][1]
+        gain = self._truth.move(child, controls)
+        return gain, gain / max(float(self._truth.unedited[child]), SMALLEST_ENTROPY)
+
+    def _info(self) -> dict[str, Any]:
+        return super()._info() | {"true_loss": float(self._truth.losses.sum())}
+
+
+class _Truth:
+    """Each node's log-loss on the rows that stand for the true target, in nats a row."""
+
+    def __init__(self, problem: Problem) -> None:
+        assert problem.holdout is not None
+        network, rows = problem.network, problem.holdout[(problem.holdout >= 0).all(axis=1)]
+        self._initial, self._rows = problem.initial_controls, len(rows)
+        self._nodes = [
+            NodeLikelihood(network, j, rows, node.stacked[None], np.zeros(len(rows), int))
+            for j, node in enumerate(network.nodes)
+        ]
+        self._curvature: np.ndarray | None = None
+        self.losses, self.gradient = np.zeros(len(self._nodes)), np.zeros(len(network.edges))
+
+    def start(self) -> None:
+        for child in range(len(self._nodes)):
+            self.move(child, self._initial)
+        self.unedited = self.losses.copy()
+
+    def move(self, child: int, controls: Controls) -> float:
+        """Follow an edit of one node, and return the drop in its loss."""
+        node, before = self._nodes[child], self.losses[child]
+        loss, gradient = node.evaluate(controls.multipliers[node.edges])
+        self.losses[child], self.gradient[node.edges] = loss / self._rows, gradient / self._rows
+        return float(before - self.losses[child])
+
+    def curvature(self) -> np.ndarray:
+        if self._curvature is None:
+            self._curvature = np.zeros(len(self.gradient))
+            for node in self._nodes:
+                self._curvature[node.edges] = node.information().diagonal() / self._rows
+        return self._curvature.copy()
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise DataError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
