@@ -28,7 +28,7 @@ def evaluate(
     from labtab.evaluation.job_inputs import Inputs
     from labtab.evaluation.report import Report
 
-    inputs = Inputs.choose(source, real, holdout, label, schema, reading)
+    inputs = Inputs.of_files(source, real, holdout, label, schema, reading)
     check_page(out, [*inputs.files, synthetic])
     with terminal.Bar("Reading and scoring the tables"):
         report = Report.of(

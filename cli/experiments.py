@@ -61,15 +61,16 @@ def compare(
     from labtab.evaluation.job_files import check_folder
     from labtab.evaluation.job_inputs import Inputs
 
-    settings, files = options.given(preset=preset, proposer=proposer, budget=budget), ()
+    settings = options.given(preset=preset, proposer=proposer, budget=budget)
     if any((source, target, label, holdout, schema)):
-        inputs = Inputs.choose(source, target, holdout, label, schema, reading, budget=budget)
-        settings, files = settings | options.given(**inputs.arguments()), inputs.files
+        inputs = Inputs.of_files(source, target, holdout, label, schema, reading, budget)
+        settings |= options.given(**inputs.arguments())
     settings |= dict(map(_setting, env_option or ()))
     names = options.items(agents)
     env = env or ("LabTab/Tables-v0" if target else "LabTab/Demo-v0")
     options.allow_local([env, *(names or ())])
-    check_folder(out, COMPARISON_FILES, [*files, *(v for v in settings.values() if type(v) is str)])
+    files = [schema, *map(settings.get, ("source", "target", "holdout"))]
+    check_folder(out, COMPARISON_FILES, [path for path in files if isinstance(path, str)])
 
     with terminal.Bar(f"Comparing on {env}") as bar:
         comparison = compare(

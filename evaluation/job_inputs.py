@@ -54,23 +54,35 @@ class Inputs:
         budget: float | None = None,
     ) -> "Inputs":
         """The user's files if there are any, or else the scenario, or else the demo."""
-        tables = [path for path in (source, target, holdout) if path is not None]
-        files = (*tables, *([] if schema is None else [schema]))
-        types = {} if schema is None else read_schema(schema)
-        if scenario is not None and tables:
+        has_tables = any(path is not None for path in (source, target, holdout))
+        if scenario is not None and has_tables:
             raise DataError("A scenario brings its own tables. Give either --scenario or files.")
-        if target is None and (tables or (label is not None and scenario is None)):
-            raise DataError("There is no target table. Give its few rows with --target FILE.")
+        if has_tables or (scenario is None and label is not None):
+            return cls.of_files(source, target, holdout, label, schema, options, budget)
+        data = load_scenario("demo" if scenario is None else scenario, budget=budget)
+        types = data.column_types | ({} if schema is None else read_schema(schema))
+        tables, files = (data.source, data.target, data.holdout), (schema,) if schema else ()
+        return cls(*tables, label or data.label, types, options, data.name, files)
+
+    @classmethod
+    def of_files(
+        cls,
+        source: str | None,
+        target: str | None,
+        holdout: str | None,
+        label: str | None,
+        schema: str | None,
+        options: ReadOptions,
+        budget: float | None = None,
+    ) -> "Inputs":
         if target is None:
-            data = load_scenario(scenario or "demo", budget=budget)
-            label, types = label or data.label, data.column_types | types
-            return cls(
-                data.source, data.target, data.holdout, label, types, options, data.name, files
-            )
+            raise DataError("There is no target table. Give its few rows with --target FILE.")
         if budget is not None:
             raise DataError("--budget cuts a scenario's rows. A target file is always used whole.")
+        tables = [path for path in (source, target, holdout) if path is not None]
         _check_files(tables, holdout)
-        return cls(source, target, holdout, label, types, options, None, files)
+        types, files = ({}, tables) if schema is None else (read_schema(schema), [*tables, schema])
+        return cls(source, target, holdout, label, types, options, None, tuple(files))
 
     @property
     def title(self) -> str:

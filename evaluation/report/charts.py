@@ -48,16 +48,17 @@ def line_chart(lines: Mapping[str, Points], *, steps: bool = False) -> Chart:
     )
 
 
-def histogram_chart(shares: Mapping[str, np.ndarray], ends: Sequence[str]) -> Chart:
-    """The outlines of histograms with the same equal bins. `ends` names the axis, evenly."""
+def histogram_chart(
+    shares: Mapping[str, np.ndarray], edges: np.ndarray, marks: np.ndarray, names: Sequence[str]
+) -> Chart:
+    """The outlines of histograms with the same `edges`, and the `names` of some `marks`."""
     top = max(float(own.max()) for own in shares.values()) or 1.0
-    up, paths = _stretch(1.05 * top, 0), {}
-    for name, own in shares.items():
-        x = np.linspace(0, 100, len(own) + 1)
-        paths[name] = _path(np.append(0, x), up(np.concatenate([[0], own, [0]])), steps=True)
-    return Chart(
-        paths, _ticks(np.linspace(0, 100, len(ends)), ends), _ticks([up(top)], [f"{top:.0%}"])
-    )
+    across, up = _stretch(edges[0], edges[-1]), _stretch(1.05 * top, 0)
+    paths = {
+        name: _path(np.append(0, across(edges)), up(np.pad(own, 1)), steps=True)
+        for name, own in shares.items()
+    }
+    return Chart(paths, _ticks(across(marks), names), _ticks([up(top)], [f"{top:.0%}"]))
 
 
 def _stretch(start: float, end: float) -> Callable:

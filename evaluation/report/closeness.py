@@ -154,7 +154,7 @@ def _points(study: Study, table: pd.DataFrame, names: list[str], most: int) -> n
     for place, name in enumerate(names):
         cells = table[name].to_numpy()[rows]
         if study.scales[name].categories is None:
-            low, span = _extent(study.tables["target"].values[name].dropna().to_numpy())
+            low, span = _extent(study.tables["target"].values[name].to_numpy())
             cells = ((cells - low) / span).clip(_BLANK / 2, -_BLANK)
         points[:, place] = np.nan_to_num(cells, nan=_BLANK)
     return points
@@ -162,6 +162,7 @@ def _points(study: Study, table: pd.DataFrame, names: list[str], most: int) -> n
 
 def _extent(values: np.ndarray) -> tuple[float, float]:
     """Where the target's numbers start and how far they reach, bar outliers."""
+    values = thinned(values[~np.isnan(values)], MOST_QUERIES)
     if not len(values):
         return 0.0, 1.0
     low, high = np.quantile(values, [0.01, 0.99])

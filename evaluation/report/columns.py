@@ -13,6 +13,7 @@ ROLES = ("source", "target", "synthetic")
 MOST_BARS = 8
 MOST_BINS = 24
 TAIL = 0.01
+AXIS_LETTERS = 30
 QUANTILE_ROWS = 50_000
 
 
@@ -70,22 +71,30 @@ def _card(study: Study, scale: Scale) -> Card:
         return Card(scale.column, is_label, bars=_bars(scale, cells, filled))
 
     filled = {role: own for role, own in filled.items() if len(own)}
-    edges = _edges(distinct, list(filled.values()))
+    edges, marks = _axis(distinct, list(filled.values()))
     shares = {
         role: np.histogram(own.clip(edges[0], edges[-1]), edges)[0] / len(own)
         for role, own in filled.items()
     }
-    ends = np.linspace(edges[0], edges[-1], 3).clip(distinct[0], distinct[-1])
+    names = scale.words(marks)
+    if scale.column.kind == "date":  # the day if that tells them apart, or else the minute
+        letters = 10 if len({name[:10] for name in names}) == len(names) else 16
+        names = [name[:letters] for name in names]
+    if len("".join(names)) > AXIS_LETTERS:
+        marks, names = marks[::2], names[::2]
     figures = {"median": {r: scale.words(np.median(v)[None])[0] for r, v in filled.items()}}
     blanks = {role: np.isnan(own).mean() for role, own in cells.items()}
     if any(blanks.values()):
         figures["blank"] = {role: f"{share:.1%}" for role, share in blanks.items()}
-    chart = histogram_chart(shares, scale.words(ends))
+    chart = histogram_chart(shares, edges, marks, names)
     return Card(scale.column, is_label, chart=chart, figures=figures)
 
 
-def _edges(distinct: np.ndarray, filled: list[np.ndarray]) -> np.ndarray:
-    """Equal bins over all but the tails. On a grid, each bin holds as many of its points."""
+def _axis(distinct: np.ndarray, filled: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of equal bins over all but the tails, and three values to name.
+
+    Where values lie on a grid, each bin holds as many of its points.
+    """
     ends = [
         np.quantile(thinned(own, QUANTILE_ROWS), [TAIL, 1 - TAIL], method="nearest")
         for own in filled
@@ -97,7 +106,8 @@ def _edges(distinct: np.ndarray, filled: list[np.ndarray]) -> np.ndarray:
     step = max(np.diff(distinct).min(), (high - low) * 1e-6)
     points = round((high - low) / step) + 1
     width = np.ceil(points / bins)
-    return low + step * (width * np.arange(np.ceil(points / width) + 1) - 0.5)
+    edges = low + step * (width * np.arange(np.ceil(points / width) + 1) - 0.5)
+    return edges, np.array([low, low + step * (points // 2), high])
 
 
 def _bars(scale: Scale, cells: dict[str, np.ndarray], filled: dict[str, np.ndarray]) -> list[Bars]:

@@ -129,8 +129,9 @@ def _p_value(first: Cells, second: Cells) -> float:
 
 
 def _pair_shift(first: Variable, second: Variable, a: Cells, b: Cells) -> PairShift:
-    if all(variable.ordered and variable.missing is None for variable in (first, second)):
-        strengths = {role: _rank_correlation(a[role], b[role]) for role in a}
+    if first.ordered and second.ordered:
+        filled = {role: (a[role] != first.missing) & (b[role] != second.missing) for role in a}
+        strengths = {r: _rank_correlation(a[r][rows], b[r][rows]) for r, rows in filled.items()}
         return PairShift(first.name, second.name, "rank correlation", strengths)
     a, b = _groups(first, a), _groups(second, b)
     strengths = {role: _cramers_v(a[role], b[role]) for role in a}
@@ -140,7 +141,7 @@ def _pair_shift(first: Variable, second: Variable, a: Cells, b: Cells) -> PairSh
 def _rank_correlation(a: np.ndarray, b: np.ndarray) -> float:
     from scipy.stats import spearmanr
 
-    return float(spearmanr(a, b).statistic) if np.ptp(a) and np.ptp(b) else 0.0
+    return float(spearmanr(a, b).statistic) if len(a) and np.ptp(a) and np.ptp(b) else 0.0
 
 
 def _cramers_v(a: np.ndarray, b: np.ndarray) -> float:

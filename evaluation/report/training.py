@@ -56,16 +56,21 @@ class Training:
     def picture(self) -> str:
         """The network as the address of an image, in which no name can act as markup."""
         from matplotlib import rc_context
+        from matplotlib.figure import Figure
 
         edges, image = self.edges.copy(), io.BytesIO()
         for end in ("parent", "child"):  # XML cannot hold these characters
             edges[end] = [re.sub("[\x00-\x1f\ufffe\uffff]", " ", name) for name in edges[end]]
+        nodes = len({*self.leading["parent"], *self.leading["child"]})
+        inches = max(5.5, 0.42 * nodes)  # no more room than needed, or a phone shows tiny text
+        figure = Figure(figsize=(inches, 0.9 * inches), layout="constrained")
         # The browser sets the text, so it has the glyphs that matplotlib warns of.
         with (
             rc_context({"svg.fonttype": "none", "svg.hashsalt": "labtab"}),
             warnings.catch_warnings(action="ignore", category=UserWarning),
         ):
-            draw_network(edges).savefig(image, format="svg", metadata={"Date": None})
+            draw_network(edges, figure.add_subplot())
+            figure.savefig(image, format="svg", metadata={"Date": None})
         return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
     def loss_chart(self) -> Chart | None:
