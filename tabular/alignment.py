@@ -46,13 +46,14 @@ def align_column(
         dtype, values = _unify_numbers(name, sides, model, kind, notes)
     else:
         dtype, values = _unify_others(name, sides, model, notes)
-    held_as = _held_as(model) if content != "labels" else None
+    has_blanks = any((side.cells.codes < 0).any() for side in sides)
+    held_as = _held_as(model, has_blanks) if content != "labels" else None
     levels: tuple[Any, ...] = ()
     if kind in ("category", "ordinal"):
         levels = order_levels(name, sides, values, kind, declared.order, notes)
         if isinstance(target.dtype, pd.CategoricalDtype):
             dtype, held_as = "ordered" if target.dtype.ordered else "category", None
-    if not is_fresh and (empty or any((side.cells.codes < 0).any() for side in sides)):
+    if not is_fresh and has_blanks:
         dtype = nullable(dtype)
 
     column = Column(
@@ -88,17 +89,15 @@ def _blank_by_chance(target: Parsed, source: Parsed) -> bool:
     return blank_share ** len(target.cells.codes) >= _BLANK_BY_CHANCE
 
 
-def _held_as(model: Parsed) -> str | None:
+def _held_as(model: Parsed, has_blanks: bool) -> str | None:
     cells, form = model.cells, model.spelling.date_format
     if not cells.table.has_dtypes or isinstance(cells.dtype, pd.CategoricalDtype):
         return f"text:{TEXT}" if model.spelling.is_time_of_day else None
     if isinstance(cells.dtype, pd.ArrowDtype) and cells.held_as == "object":
         return None
     if cells.held_as is None and (cells.is_text or cells.values.dtype == object or form):
-        is_integer = cells.dtype.kind in "iu"
-        return (
-            f"text:{nullable(dtype_name(cells.dtype)) if is_integer else dtype_name(cells.dtype)}"
-        )
+        dtype = dtype_name(cells.dtype)
+        return f"text:{nullable(dtype) if has_blanks else dtype}"
     return cells.held_as
 
 

@@ -52,7 +52,8 @@ class Axis:
         if self.calendar == "weekday":
             days = np.where(dates.isna(), _EPOCH, clock.astype("datetime64[D]"))
             into_day = (clock - days) / np.timedelta64(1, "D")
-            return np.busday_count(_EPOCH, days) + np.where(np.is_busday(days), into_day / 2, -0.25)
+            weekdays = np.busday_count(_EPOCH, days).astype(float)
+            return weekdays + np.where(np.is_busday(days), into_day / 2, -0.25)
         if self.calendar == "month end":
             clock = clock + np.timedelta64(1, "D")
         months = clock.astype("datetime64[M]")

@@ -24,7 +24,7 @@ _PERSONAL_NAME = re.compile(
 _TEXT_NAME = re.compile(r"(.* )?(comments?|notes?|remarks?|description|feedback|review|text)")
 _CODE_NAME = re.compile(r"(.* )?(zip|zipcode|postcode|fips|code)")
 _PERSONAL_VALUE = re.compile(r"\S+@\S+\.\w+|[0-9a-fA-F-]{32,}|\d{3}-\d\d-\d{4}")
-_SERIAL_VALUE = re.compile(r"[A-Za-z]*[-_ ]?\d{4,}|[A-Za-z]+[-_]?\d{3,}|https?://\S+")
+_SERIAL_VALUE = re.compile(r"\d{6,}|[A-Za-z]+[-_]?\d{3,}|https?://\S+")
 _ENOUGH_ROWS = 20  # fewer are all different by chance
 _MANY_VALUES = 50
 
@@ -69,7 +69,8 @@ def fresh_kind(name: str, sides: Sequence[Parsed], *, are_numbers: bool) -> str 
         return "text"
     if length >= 6 and distinct > (0.3 if many else 0.9) * rows:
         return "text"
-    if nearly_unique and (rows >= _ENOUGH_ROWS or all(map(_SERIAL_VALUE.fullmatch, sample))):
+    looks_serial = all(map(_SERIAL_VALUE.fullmatch, sample)) and not _CODE_NAME.fullmatch(words)
+    if nearly_unique and (rows >= _ENOUGH_ROWS or looks_serial):
         return "text" if length >= 4 else "identifier"
     return None
 

@@ -32,6 +32,8 @@ def unify_labels(
     lists = [[plain(value) for value in side.values.array] for side in sides]
     if as_text:
         lists = [[show(value) for value in values] for values in lists]
+        if len(lists) > 1 and not cells.table.has_dtypes:
+            lists[0] = _with_zeros(name, lists[0], lists[1], notes)
     _note_lookalikes(name, sides[0], lists[0], notes)
     is_known = True
     if len(lists) > 1 and lists[0]:
@@ -54,6 +56,20 @@ def unify_labels(
         return text_dtype, values
     is_same = is_known or all(side.cells.dtype == cells.dtype for side in sides)
     return dtype_name(cells.dtype) if keeps_dtype and is_same else "object", values
+
+
+def _with_zeros(name: str, target: list[str], source: list[str], notes: list[str]) -> list[str]:
+    """Give codes back the leading zeros that a spreadsheet took from the target alone."""
+    widths = {len(code) for code in source}
+    if len(widths) > 1 or not all(code.isdigit() for code in (*source, *target)):
+        return target
+    padded = [code.zfill(max(widths)) for code in target]
+    if padded == target or any(len(code) > 1 and code[0] == "0" for code in target):
+        return target
+    if not any(code[0] == "0" for code in source):
+        return target
+    notes.append(f"Column {name!r} takes the leading zeros that it has in the source.")
+    return padded
 
 
 def _note_lookalikes(name: str, target: Parsed, values: list[Any], notes: list[str]) -> None:

@@ -16,6 +16,7 @@ Row = tuple[int, list[str]]  # the line on which a row starts, and its trimmed c
 
 _FIGURE = re.compile(r"[-+($€£]*[.,]?\d[\d\s.,:/'TZ+-]*[%)€]?")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe|gesamt", re.IGNORECASE)
+_REMARK = re.compile(r"\W|.*: |(\S+ ){3}")
 _MOST_FOOTNOTES = 5
 
 
@@ -161,7 +162,7 @@ def _footer(frame: pd.DataFrame, counts: np.ndarray) -> np.ndarray:
             break
         others_are_fuller = (counts[: closing[0]] != 1).all()
         is_apart = (counts[closing[0] : place] == 0).any()
-        is_remark = counts[place] == 1 and others_are_fuller and (is_apart or not cell.isalnum())
+        is_remark = counts[place] == 1 and others_are_fuller and (is_apart or _REMARK.match(cell))
         if not is_remark and not _TOTAL.fullmatch(cell):
             break
         footer[place] = True

@@ -111,9 +111,12 @@ def _read_archive(path: Path, name: str, options: ReadOptions) -> RawTable:
         check_size(name, size=sum(member.file_size for member in members))
         names = [member.filename for member in members]
         if "xl/workbook.xml" in names:
-            if "[Content_Types].xml" not in names:
-                raise zipfile.BadZipFile("parts of the workbook are missing")
-            return read_workbook(path.read_bytes(), name, options)
+            try:
+                return read_workbook(path.read_bytes(), name, options)
+            except DataError:
+                raise
+            except (LookupError, TypeError, ValueError) as error:  # openpyxl has none of its own
+                raise zipfile.BadZipFile(error) from None
         if "xl/workbook.bin" in names or "content.xml" in names:
             raise DataError(f"{name} is a kind of workbook that cannot be read. Save it as .xlsx.")
         if len(members) != 1:

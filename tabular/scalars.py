@@ -55,8 +55,9 @@ def listing(values: Iterable[Any], most: int = 12) -> str:
 
 
 def loose(value: Any) -> str:
-    """Return a key that ignores letter case, spacing, and `1` against `1.0` or `01`."""
+    """Return a key that ignores letter case, spacing, and `1` against `1.0`, `01` or `true`."""
     text = " ".join(unicodedata.normalize("NFKC", show(value)).casefold().split())
+    text = {"true": "1", "false": "0"}.get(text, text)
     return f"{Decimal(text).normalize():f}" if _PLAIN_NUMBER.fullmatch(text) else text
 
 

@@ -34,7 +34,7 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> RawTable:
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it drops
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheet = _choose_sheet(book.worksheets, name, options.sheet, notes)
-        sheet.reset_dimensions()  # many programs record them wrongly
+        sheet.reset_dimensions()
         cells = []
         for row in sheet.iter_rows():
             values = [_value(cell) for cell in row]
@@ -62,24 +62,28 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> RawTable:
 
 
 def _choose_sheet(sheets: list[Any], name: str, wanted: str | int | None, notes: list[str]) -> Any:
+    """Return the wanted sheet, or else the only one with a table; one column is a read-me."""
+    by_name = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
+    by_name |= {sheet.title.casefold(): sheet for sheet in sheets}
+    if wanted is not None and str(wanted).casefold() in by_name:
+        return by_name[str(wanted).casefold()]
     shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    filled = [
-        s for s in shown if any(any(row) for row in s.iter_rows(max_row=50, values_only=True))
-    ]
-    if wanted is not None:
-        by_name = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
-        by_name |= {sheet.title.casefold(): sheet for sheet in sheets}
-        if str(wanted).casefold() in by_name:
-            return by_name[str(wanted).casefold()]
-    if len(filled) > 1:
+    filled = [sheet for sheet in shown if _width(sheet)]
+    tables = [sheet for sheet in filled if _width(sheet) > 1] or filled or sheets[:1]
+    if len(tables) > 1:
         raise DataError(
-            f"{name} has the sheets {listing(sheet.title for sheet in filled)}. "
-            f"Choose one, as in {option('sheet', filled[0].title)}."
+            f"{name} has the sheets {listing(sheet.title for sheet in tables)}. "
+            f"Choose one, as in {option('sheet', tables[0].title)}."
         )
-    only = (filled or sheets)[0]
-    if wanted is not None:
-        notes.append(f"{name} has no sheet {wanted!r}: its only table, {only.title!r}, was read.")
-    return only
+    if wanted is not None or len(filled) > 1:
+        notes.append(f"Of {name}, the sheet {tables[0].title!r} was read: it is the only table.")
+    return tables[0]
+
+
+def _width(sheet: Any) -> int:
+    sheet.reset_dimensions()  # many programs record them wrongly
+    rows = sheet.iter_rows(max_row=_SAMPLE_ROWS, values_only=True)
+    return max((sum(value is not None for value in row) for row in rows), default=0)
 
 
 def _value(cell: Any) -> Any:

@@ -42,10 +42,10 @@ Köln,58.0,"$1,310,400.75",1/30/2022,="00501"
 """
 
 
-def zipped(text):
+def zipped(text, name="table.csv"):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        archive.writestr("table.csv", text)
+        archive.writestr(name, text)
     return buffer.getvalue()
 
 
@@ -211,6 +211,22 @@ def test_a_stray_word_among_numbers_is_named_and_can_be_made_blank(save):
     assert read(path, missing="refused,0.5").target["v"].isna().sum() == 2
 
 
+def test_a_last_row_with_blanks_is_no_footnote(save):
+    assert len(read(save("city,n\nBonn,1\nKiel,2\nNew York,\n")).target) == 3
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_codes_that_lost_their_zeros_in_one_file_get_them_back(order, save):
+    files = [save("zip\n00501\n10001\n", "a.csv"), save("zip\n501\n10001\n", "b.csv")]
+    tables = load_tables(*files[::order])
+    assert tables.source["zip"].tolist() == tables.target["zip"].tolist() == ["00501", "10001"]
+
+
+def test_truth_values_match_ones_and_zeros(save):
+    tables = load_tables(save("k,v\na,TRUE\na,FALSE\n", "source.csv"), save("k,v\na,1\na,0\n"))
+    assert tables.source.equals(tables.target)
+
+
 def test_line_breaks_in_cells_and_short_rows(save):
     tables = read(save('a,b,c\nx,"two\nlines",1\ny,z\nx,z,3\n'))
     assert tables.target["b"].tolist() == ["two\nlines", "z", "z"]
@@ -234,9 +250,11 @@ def test_line_breaks_in_cells_and_short_rows(save):
         (gzip.compress(CLEAN.encode())[:-20], "damaged"),
         (b"PAR1\x15\x04\x15", "damaged"),
         (b"PK\x03\x04broken", "damaged"),
+        (zipped("<workbook/>", "xl/workbook.xml"), "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(20), "Save it as .xlsx"),
         ('[{"a": 1}]', "JSON"),
     ],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else None,
 )
 def test_a_faulty_file_is_refused_with_its_cause(content, message, save):
     with pytest.raises(DataError, match=message):
@@ -300,6 +318,9 @@ def test_a_workbook_with_a_title_a_margin_and_a_second_sheet(tmp_path):
         age = str(age) if age == 41 else age  # a number typed as text
         sheet.append([None, city, age, "#N/A" if pd.isna(income) else income, joined, int(code)])
         sheet.cell(sheet.max_row, 6).number_format = "00000"
+    book.save(tmp_path / "book.xlsx")
+    assert_frame_equal(read(tmp_path / "book.xlsx").target, EXPECTED)
+    book.active.append(["a second", "table"])
     book.save(tmp_path / "book.xlsx")
     with pytest.raises(DataError, match=r"'Read me', 'Members'.*--sheet"):
         read(tmp_path / "book.xlsx")
