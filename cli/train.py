@@ -94,8 +94,10 @@ def train(
         quality = job.quality
     results.show_quality(quality)
     with terminal.Bar("Writing the report"):
-        job.report(outputs.report)
+        closeness = job.report(outputs.report).closeness
     terminal.say()
+    if closeness.alarming:
+        terminal.notes(closeness.findings)
     terminal.say(f"Wrote {outputs.report}: open it in a browser.")
     if bif:  # last, since a network can be too large for it
         job.model.to_bif(outputs.bif)
@@ -109,8 +111,10 @@ def _train(job: "Job", episodes: int | None) -> None:
 
         def show(env: "EdgeControlEnv") -> None:
             done = len(env.history)
-            best = f", best loss {env.history[-1].best_loss:.4f}" if done else ""
-            bar.show(done, f"episode {done + 1}, {env.evaluations:,} evaluations{best}")
+            if done:
+                bar.show(done, f"episode {done + 1}, best loss {env.history[-1].best_loss:.4f}")
+            else:
+                bar.show(done, f"{env.evaluations:,} evaluations")
 
         remarks = job.train(episodes, show)
     for remark in remarks:

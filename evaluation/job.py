@@ -23,11 +23,9 @@ from labtab.tabular import Constraint, DataError, write_table
 from labtab_env import EdgeControlEnv, EvaluationsExhausted, Preset
 from labtab_env.presets import name_of
 
-GREEDY_EVALUATIONS = 20_000
-GREEDY_CELLS = 15_000
-"""Greedy gets its evaluations in full up to this many target cells, and fewer beyond."""
-ROLLOUT_ROWS = 1_000
-"""A smaller target makes an evaluation no cheaper than this many rows do."""
+GREEDY_EVALUATIONS = 100_000
+GREEDY_CELLS = 600_000_000
+"""Greedy's bound in the comparison, as evaluations times the cells that each is computed on."""
 
 REPORTED_ROWS = 100_000
 """The report examines the synthetic table's first rows, so that its length costs no memory."""
@@ -122,7 +120,7 @@ class Job:
             scores[name] = known[key] | {"best_loss": env.best_loss, "evaluations": env.evaluations}
         return judge.quality(scores | {"few-shot rows": judge.score(problem.target)}, remarks)
 
-    def report(self, path: Path) -> None:
+    def report(self, path: Path) -> Report:
         """Write the page, after `export`."""
         inputs, quality, notes = self.inputs, self.quality, list(self.notes)
         synthetic = pd.concat(self._head, ignore_index=True)
@@ -138,7 +136,9 @@ class Job:
             self._env.evaluations,
             self._rival,
         )
-        Report(inputs.title, study, quality, tuple(notes), training).save(path)
+        report = Report(inputs.title, study, quality, tuple(notes), training)
+        report.save(path)
+        return report
 
     def _chunks(self, rows: int) -> Iterator[pd.DataFrame]:
         self._head, self._rows = [], 0
@@ -150,8 +150,9 @@ class Job:
 
     def _greedy(self, remarks: list[str]) -> EdgeControlEnv:
         rows, columns = self.problem.target.shape
-        share = min(1.0, GREEDY_CELLS / (max(rows, ROLLOUT_ROWS) * columns))
-        env = EdgeControlEnv(self.problem, max_evaluations=round(share * GREEDY_EVALUATIONS))
+        rows = getattr(self.problem.preset.loss, "rows", rows)  # of a loss that draws its own
+        bound = min(GREEDY_EVALUATIONS, GREEDY_CELLS // (rows * columns))
+        env = EdgeControlEnv(self.problem, max_evaluations=bound)
         try:
             Greedy().learn(env, seed=self.seed)
         except EvaluationsExhausted:

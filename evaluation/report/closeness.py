@@ -50,7 +50,7 @@ class Closeness:
     Attributes:
         nearer: The share of synthetic rows that are nearer to a target row than to any of as many
             held-out rows; a half by chance. None without a holdout.
-        alarming: Whether any finding says that real rows show through.
+        alarming: Whether any finding says that synthetic rows come closer than chance.
     """
 
     lines: list[Nearness]
@@ -80,7 +80,8 @@ class Closeness:
             findings.append(
                 f"{nearer:.0%} of synthetic rows are nearer to a target row than to any of as many "
                 f"held-out rows: {'more than' if alarms[-1] else 'no more than'} chance explains "
-                f"(50%, up to {min(1.0, 0.5 + SURE * error):.0%} with so many rows)."
+                f"(50%, up to {min(1.0, 0.5 + SURE * error):.0%} with so many rows; copies "
+                "would give 100%)."
             )
         for name, count in study.reused.items():
             if count:

@@ -45,7 +45,7 @@ def test_evaluate_needs_no_model(labtab, files):
     assert "Quality on 300 held-out rows" in result.out
     assert "80 synthetic rows (100.00%) equal a target row" in result.out
     assert "fresh unique values" not in result.out
-    assert "real rows show through" in Path("copy.html").read_text()
+    assert "closer than chance" in Path("copy.html").read_text()
 
 
 def test_evaluate_names_what_is_wrong(refused, files):

@@ -67,7 +67,7 @@ def test_the_report_has_every_section_and_no_real_identifier(trained):
 def test_without_a_holdout_nothing_is_called_held_out_and_a_bound_is_told(
     labtab, files, monkeypatch
 ):
-    monkeypatch.setattr("labtab.evaluation.job.GREEDY_CELLS", 1)  # as if the table were very wide
+    monkeypatch.setattr("labtab.evaluation.job.GREEDY_CELLS", 5 * 80 * 4)  # rows and columns
     result = labtab("train", *files.both, *QUICK)
     for text in (result.out, Path("out/report.html").read_text()):
         assert "not held out" in text
