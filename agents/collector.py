@@ -39,7 +39,8 @@ class Collector:
         self, episodes: int, discount: float, gae_lambda: float
     ) -> tuple[Batch, list[float]]:
         """Step until `episodes` have ended; return the transitions and those episodes' rewards."""
-        graphs, steps, finished = [], [], []
+        graphs, steps = [], []
+        finished: list[float] = []
         while len(finished) < episodes:
             graphs.append(self._policy.graphs(self._observations, update=True))
             log_probs, values = (part.numpy() for part in self._policy(graphs[-1]))

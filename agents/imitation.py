@@ -16,6 +16,10 @@ from labtab_env import OPERATIONS
 from labtab_env.shifts import ShiftsEnv
 
 LESSONS_AN_EPISODE = 5
+RANDOM_OPERATIONS = (0.0, 0.55, 0.39, 0.04, 0.02)
+OPERATION_WEIGHTS = (1.0, 1.0, 1.0, 0.2, 0.1)
+"""Deactivating and flipping are rarely close calls, so they need less precision."""
+
 SHARPNESS = 100.0
 """Logits for each unit of the regression's target, which makes the policy nearly decided."""
 
@@ -32,25 +36,21 @@ class Lesson(NamedTuple):
     weights: np.ndarray  # (edges,)
 
 
-def gather(
-    env: ShiftsEnv, problem: int, policy: GraphPolicy | None, rng: np.random.Generator
-) -> list[Lesson]:
-    """Play one problem until the policy would stop, and keep its first, last and a few states.
+def gather(env: ShiftsEnv, problem: int, rng: np.random.Generator) -> list[Lesson]:
+    """A few states of one problem: the first, some after random edits, and some near the end.
 
-    Without a policy, follow the gains that the evidence promises. A tenth of the edits are random.
+    After the random edits, play follows the gains that the evidence promises, until none is left.
     """
     observation, _ = env.reset(options={"problem": problem})
     promised = [env.feature_names.index(f"{name}_gain") for name in OPERATIONS[1:]]
     lessons, done = [_lesson(env, observation)], False
+    edges = len(lessons[0].weights)
+    random_steps = rng.integers(1, edges + 1)
     while not done:
-        if policy is None:
-            gains = np.pad(observation["edge_features"][:, promised], [(0, 0), (1, 0)])
-            action = int(np.where(observation["action_mask"], gains.ravel(), -1).argmax())
-        else:
-            action = policy.act(observation)
-        if rng.random() < 0.1 or len(lessons) == 1:
-            valid = np.flatnonzero(observation["action_mask"])
-            action = int(rng.choice(valid[np.isin(valid % len(OPERATIONS), (1, 2))]))
+        gains = np.pad(observation["edge_features"][:, promised], [(0, 0), (1, 0)])
+        action = int(np.where(observation["action_mask"], gains.ravel(), -1).argmax())
+        if len(lessons) <= random_steps:
+            action = len(OPERATIONS) * rng.integers(edges) + rng.choice(5, p=RANDOM_OPERATIONS)
         elif action % len(OPERATIONS) == 0:
             break
         observation, _, done, _, _ = env.step(action)
@@ -112,7 +112,9 @@ def _batches(
         )
         targets = torch.tensor(_stack([x.targets for x in chosen]), dtype=torch.float32)
         weights = torch.tensor(_stack([x.weights for x in chosen]), dtype=torch.float32)
-        batches.append((graphs, targets, weights[..., None] * graphs.mask))
+        batches.append(
+            (graphs, targets, weights[..., None] * graphs.mask * torch.tensor(OPERATION_WEIGHTS))
+        )
     return batches
 
 

@@ -26,8 +26,8 @@ class Greedy:
             nonlocal stuck
             if stuck:  # Looking again would spend evaluations on the same answer.
                 return 0
-            edits = (a for a in np.flatnonzero(state.action_masks()) if a % len(OPERATIONS))
-            action = int(min([0, *edits], key=state.lookahead))  # 0 keeps, and wins a tie
+            edits = (int(a) for a in np.flatnonzero(state.action_masks()) if a % len(OPERATIONS))
+            action = min([0, *edits], key=state.lookahead)  # 0 keeps, and wins a tie
             stuck = action == 0
             return action
 

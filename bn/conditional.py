@@ -12,7 +12,9 @@ CANDIDATES_A_ROW = 20
 """The most weighted draws spent on each wanted row, before Gibbs sweeps take over."""
 
 FEWEST_EFFECTIVE = 5_000
-GIBBS_SWEEPS = 10
+
+FEWEST_MATCHES = 20
+"""If fewer candidates would have met the evidence by chance, a rare cause of it may be unseen."""
 
 
 class Posterior:
@@ -55,6 +57,8 @@ class Posterior:
         states = np.vstack(pool)[np.searchsorted(weights.cumsum()[:-1], positions, side="right")]
         if effective < max(n, FEWEST_EFFECTIVE / 10):
             states = self._gibbs(states, rng)
+        elif np.exp(log_weights).sum() < FEWEST_MATCHES:
+            states = self._gibbs(states, rng, sweeps=3)
         for j in self._network.order:
             if j not in self._ancestry:
                 factors = self._network.factors(j, self._multipliers)
@@ -75,10 +79,10 @@ class Posterior:
             states[:, j] = kernels.draw(factors, rows, rng.random(CHUNK))
         return states, log_weights
 
-    def _gibbs(self, states: States, rng: np.random.Generator) -> States:
+    def _gibbs(self, states: States, rng: np.random.Generator, sweeps: int = 10) -> States:
         """Redraw each variable in turn, given all the others."""
         network, states = self._network, states.copy()
-        for j in self._ancestry * GIBBS_SWEEPS:
+        for j in self._ancestry * sweeps:
             likelihood = self._evidence.get(j, np.ones(network.cardinalities[j]))
             possible = np.flatnonzero(likelihood)
             if len(possible) == 1:

@@ -80,7 +80,7 @@ class Corrector:
             self._kernel,
         )
 
-    def correct(self, trusts: Sequence[float], source_counts: Floats) -> Correction:
+    def correct(self, trusts: Sequence[float], source_counts: np.ndarray) -> Correction:
         """Average over `trusts`, highest first, and over `SCALES`."""
         candidates: list[Candidate] = []
         for trust in trusts:
@@ -93,13 +93,13 @@ class Corrector:
         weights = np.exp(log_weights - log_weights.max())
         weights /= weights.sum()
         node, *folds = (
-            Node((*self._source.holding(stacked).terms, *self._rules)).centred(self._states)
+            Node((*self._source.holding(stacked).terms, *self._rules)).balanced(self._states)
             for stacked in np.tensordot(weights, potentials, 1)
         )
         stacks = np.array([fold.stacked for fold in folds])
         return Correction(node, stacks, weights @ trust_of, np.exp(weights @ np.log(scale_of)))
 
-    def _path(self, trust: float, source_counts: Floats) -> Iterator[Candidate]:
+    def _path(self, trust: float, source_counts: np.ndarray) -> Iterator[Candidate]:
         """Loosen the ridge step by step, each fit starting from the last."""
         start = trust * self._source.stacked
         predicted = self._predict(start, slice(None))

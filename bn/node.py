@@ -99,9 +99,29 @@ class Node:
         rows = self.locate(states)
         share = np.bincount(rows.ravel(), minlength=len(self.stacked)) / len(states)
         means = np.add.reduceat(share[:, None] * self.stacked, self._layout[:, 0])
-        means[[term.rule for term in self.terms]] = 0
-        stacked = self.stacked - np.repeat(means, self.sizes, axis=0)
-        stacked[0] = means.sum(axis=0)
+        return self._moved_to_base(means)
+
+    def balanced(self, states: States) -> "Node":
+        """Like `centred`, but such that scaling a term keeps the marginal exactly, to first order.
+
+        A mean is not enough where a potential is strong or a state rare. What moves into the base
+        is each term's projection on it, in the metric of the Fisher information.
+        """
+        node = self.centred(states)
+        rows = node.locate(states)
+        p = kernels.conditionals(node.factors(), rows)
+        pulls = np.zeros((len(self.terms), self.cardinality))
+        for pull, own in zip(pulls, rows.T, strict=True):
+            weighted = p * node.stacked[own]
+            pull += weighted.sum(axis=0) - weighted.sum(axis=1) @ p
+        information = np.diag(p.sum(axis=0) + 0.5) - p.T @ p
+        return node._moved_to_base(np.linalg.solve(information, pulls.T).T)
+
+    def _moved_to_base(self, constants: Floats) -> "Node":
+        """Take one row of `constants` from each term but the rules, and add them to the base."""
+        constants[[term.rule for term in self.terms]] = 0
+        stacked = self.stacked - np.repeat(constants, self.sizes, axis=0)
+        stacked[0] += constants.sum(axis=0)
         return self.holding(stacked)
 
     def factors(self, scales: Floats | None = None) -> Floats:

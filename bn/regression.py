@@ -29,7 +29,8 @@ class Regression:
         self.shape = observed.shape
         self._child_basis, self._child_spread = _basis(child_kernel, observed[0] + 0.5)
 
-        cells, values, spreads = [np.zeros((1, 2))], [np.sqrt(term_kernels[0][0])], [np.ones(1)]
+        cells = [np.zeros((1, 2), int)]
+        values, spreads = [np.sqrt(term_kernels[0][0])], [np.ones(1)]
         start = 1
         for kernel in term_kernels[1:]:
             share = observed[start : start + len(kernel)].sum(axis=1) + 1e-9
@@ -94,7 +95,7 @@ class Regression:
             cells = self._rows[records] * width + states[:, None]
             weights = np.repeat(self._counts[records, states], cells.shape[1])
             tally = np.bincount(cells.ravel(), weights, self._height * width)
-            self._observed[key] = tally.reshape(-1, width)
+            self._observed[key] = tally.reshape(-1, width).astype(float)
         return self._observed[key]
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from itertools import combinations
 
 import numpy as np
@@ -61,7 +60,7 @@ def fit_source(
 
     def fit(scales: Floats, earlier: Floats | None, rounds: int) -> tuple[Node, Floats, Floats]:
         node = Node.blank(child, groups, cardinalities)
-        priors = [reduce(np.kron, (state_kernels[j] for j in g), np.eye(1)) for g in ((), *groups)]
+        priors = [np.eye(1), *(_kernel_of(group, state_kernels) for group in groups)]
         regression = Regression(node.locate(states), counts, priors, state_kernels[child])
         warm = np.zeros(regression.shape)
         if earlier is not None:
@@ -81,6 +80,11 @@ def fit_source(
             groups += pairs
             node, scales, _ = fit(np.append(scales, [TYPICAL_SCALE] * len(pairs)), warm, 1)
     return SourceFit(node, scales)
+
+
+def _kernel_of(group: tuple[int, ...], state_kernels: Sequence[Floats]) -> np.ndarray:
+    first = state_kernels[group[0]]
+    return first if len(group) == 1 else np.kron(first, state_kernels[group[1]])
 
 
 def _interacting(

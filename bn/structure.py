@@ -26,7 +26,8 @@ def hill_climb(
 def _search(cells: bytes, width: int, max_parents: int) -> tuple[Edge, ...]:
     # pgmpy breaks ties in the order of a set of column names. Integers hash alike in every
     # process and strings do not, so the columns keep their numbers.
-    table = pd.DataFrame(np.frombuffer(cells, np.int16).reshape(-1, width))
+    numbers = pd.Index(list(range(width)), dtype=object)
+    table = pd.DataFrame(np.frombuffer(cells, np.int16).reshape(-1, width), columns=numbers)
     table = table.loc[:, table.nunique() > 1].astype("category")
     if table.shape[1] < 2:
         return ()

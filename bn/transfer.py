@@ -124,6 +124,12 @@ def _provenance(source: SourceFit, corrected: Correction, term: int, target: Sta
 
     final, original = centred(own.potential), centred(source.node.terms[term].potential)
     size, original_size = np.linalg.norm(final) + 1e-6, np.linalg.norm(original) + 1e-6
+    # The edge also scales its interactions, which are the same in every fold.
+    scaled = size + sum(
+        other.potential.std() * np.sqrt(node.cardinality)
+        for other in node.terms
+        if len(other.parents) == 2 and own.parents[0] in other.parents
+    )
     return [
         corrected.trust,
         np.log(corrected.scale),
@@ -131,5 +137,5 @@ def _provenance(source: SourceFit, corrected: Correction, term: int, target: Sta
         np.log(size / np.sqrt(node.cardinality) + 1e-3),
         np.log(original_size / size + 1e-2),
         np.vdot(final, original) / size / original_size,
-        np.log(np.linalg.norm(centred(folds) - final) / size + 1e-2),
+        np.log(np.linalg.norm(centred(folds) - final) / scaled + 1e-2),
     ]

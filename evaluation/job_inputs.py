@@ -60,7 +60,9 @@ class Inputs:
         if has_tables or (scenario is None and label is not None):
             return cls.of_files(source, target, holdout, label, schema, options, budget)
         data = load_scenario("demo" if scenario is None else scenario, budget=budget)
-        types = data.column_types | ({} if schema is None else read_schema(schema))
+        types = data.column_types | (
+            {} if schema is None else read_schema(schema, options.encoding)
+        )
         tables, files = (data.source, data.target, data.holdout), (schema,) if schema else ()
         return cls(*tables, label or data.label, types, options, data.name, files)
 
@@ -81,7 +83,11 @@ class Inputs:
             raise DataError("--budget cuts a scenario's rows. A target file is always used whole.")
         tables = [path for path in (source, target, holdout) if path is not None]
         _check_files(tables, holdout)
-        types, files = ({}, tables) if schema is None else (read_schema(schema), [*tables, schema])
+        types, files = (
+            ({}, tables)
+            if schema is None
+            else (read_schema(schema, options.encoding), [*tables, schema])
+        )
         return cls(source, target, holdout, label, types, options, None, tuple(files))
 
     @property

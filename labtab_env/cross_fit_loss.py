@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from labtab.bn import ControlledNetwork
-from labtab.bn.fitting import CrossFit
+from labtab.bn.fitting import PROVENANCE, CrossFit
 from labtab.bn.graph import Floats
 from labtab.bn.likelihood import NodeLikelihood
 from labtab.tabular import DataError
@@ -28,23 +28,28 @@ SMALLEST_ENTROPY = 0.1
 
 @dataclass(frozen=True)
 class CrossFitLoss:
-    """Nats a row, with a Gaussian prior on the multipliers that is centred on no edits.
+    """Nats a row, with a Gaussian prior on the multipliers.
 
-    Each multiplier has the standard deviation `edge_spread` of its own, and `node_spread` that it
-    shares with the other edges into its child.
+    A multiplier has the deviation `edge_spread` of its own, and `node_spread` that it shares with
+    the other edges into its child. A potential that differs between folds is partly noise: with
+    the noise's share `s`, the prior is centred on `1 - shrinkage * s`, and `noise_spread**2 * s`
+    is added to its variance.
     """
 
-    edge_spread: float = 0.2
-    node_spread: float = 0.1
+    edge_spread: float = 0.1
+    node_spread: float = 0.06
+    noise_spread: float = 0.35
+    shrinkage: float = 0.5
 
     def bind(self, problem: "Problem") -> "CrossFitObjective":
         if problem.fit.cross_fit is None:
             raise DataError("The cross-fitted loss needs the fitting of the tuned preset.")
         return CrossFitObjective(self, problem.network, problem.fit.cross_fit)
 
-    def precision(self, edges: int) -> Floats:
+    def precision(self, noise: Floats) -> np.ndarray:
         """The inverse of the prior covariance of one node's multipliers."""
-        return np.linalg.inv(self.edge_spread**2 * np.eye(edges) + self.node_spread**2)
+        own = self.edge_spread**2 + self.noise_spread**2 * noise
+        return np.linalg.inv(np.diag(own) + self.node_spread**2)
 
 
 class CrossFitObjective:
@@ -60,8 +65,10 @@ class CrossFitObjective:
             NodeLikelihood(network, child, folds.states, folds.potentials[child], folds.fold)
             for child in range(len(network.nodes))
         ]
-        self.precisions = [loss.precision(len(node.edges)) for node in self.nodes]
-        self.evidence = Evidence(self.nodes, self.precisions, folds)
+        noise = 1 / (1 + np.exp(-2 * folds.provenance[:, PROVENANCE.index("log_instability")]))
+        self._centre = 1 - loss.shrinkage * noise
+        self._precisions = [loss.precision(noise[node.edges]) for node in self.nodes]
+        self.evidence = Evidence(self.nodes, self._centre, self._precisions, folds)
         self.unedited = self._score(np.ones(len(network.edges)))
 
     def start(self, multipliers: Floats, rng: np.random.Generator) -> "CrossFitScore":
@@ -72,9 +79,10 @@ class CrossFitObjective:
 
     def node_parts(self, child: int, multipliers: Floats) -> tuple[float, float, Floats]:
         """One node's log-loss and penalty, in nats a row, and its log-loss's summed gradient."""
-        own = multipliers[self.nodes[child].edges]
-        log_loss, gradient = self.nodes[child].evaluate(own)
-        penalty = (own - 1) @ self.precisions[child] @ (own - 1) / 2
+        node = self.nodes[child]
+        log_loss, gradient = node.evaluate(multipliers[node.edges])
+        distance = (multipliers - self._centre)[node.edges]
+        penalty = distance @ self._precisions[child] @ distance / 2
         return log_loss / self.rows, float(penalty) / self.rows, gradient
 
     def _score(self, multipliers: Floats) -> "CrossFitScore":

@@ -1,6 +1,6 @@
 """The table that tells what became of each edge."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -30,19 +30,26 @@ def edge_table(problem: "Problem", controls: Controls) -> pd.DataFrame:
         "kept": np.isclose(final, initial, rtol=0.025),  # weaken and strengthen nearly cancel
         "weakened": final < initial,
     }
-    table = pd.DataFrame(
+    table = edge_frame(
         {
+            "edge": range(len(network.edges)),
             "parent": [names[parent] for parent, _ in network.edges],
             "child": [names[child] for _, child in network.edges],
             "origin": [problem.review.proposer if p else "source" for p in proposals],
-            "confidence": np.array([p.confidence if p else np.nan for p in proposals]),
+            "confidence": [p.confidence if p else None for p in proposals],
             "rationale": [p.rationale if p else "" for p in proposals],
             "multiplier": final,
             "outcome": np.select(list(outcomes.values()), list(outcomes), "strengthened"),
             "influence": np.maximum(_influence(network, initial), _influence(network, final)),
         }
     )
-    return table.rename_axis("edge").sort_values("influence", ascending=False, kind="stable")
+    return table.sort_values("influence", ascending=False, kind="stable")
+
+
+def edge_frame(columns: dict[str, Any]) -> pd.DataFrame:
+    """The columns of an edge table, in the same dtypes even if it is empty."""
+    numbers = {"edge": int, "confidence": float, "multiplier": float, "influence": float}
+    return pd.DataFrame(columns).astype(dict.fromkeys(columns, str) | numbers).set_index("edge")
 
 
 def _influence(network: ControlledNetwork, multipliers: Floats) -> Floats:

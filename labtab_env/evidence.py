@@ -41,7 +41,11 @@ class Evidence:
     """Computes the features named by `EVIDENCE`. Scores and gains are compressed by `asinh`."""
 
     def __init__(
-        self, nodes: Sequence[NodeLikelihood], precisions: Sequence[Floats], folds: CrossFit
+        self,
+        nodes: Sequence[NodeLikelihood],
+        centre: Floats,
+        precisions: Sequence[Floats],
+        folds: CrossFit,
     ) -> None:
         edges = len(folds.provenance)
         information, self._precision, covariance, siblings = np.zeros((4, edges, edges))
@@ -54,7 +58,7 @@ class Evidence:
             gradient[node.edges] = node.evaluate(np.ones(len(node.edges)))[1]
         own, shared = information.diagonal(), siblings @ information.sum(axis=1)
         self._covariance, self._curvature = covariance, own + self._precision.diagonal()
-        self._siblings = siblings
+        self._siblings, self._centre = siblings, centre
         self._scales = -1 / np.column_stack(
             [
                 np.sqrt(own + 1),
@@ -78,7 +82,7 @@ class Evidence:
 
     def features(self, gradient: Floats, reachable: Floats) -> Floats:
         """`gradient` is the summed log-loss's; `reachable` holds each operation's multiplier."""
-        penalised = gradient + self._precision @ (reachable[:, 0] - 1)
+        penalised = gradient + self._precision @ (reachable[:, 0] - self._centre)
         moves = reachable[:, 1:] - reachable[:, :1]
         changing = np.empty((len(gradient), len(CHANGING)))
         changing[:, :4] = self._scores(gradient)

@@ -50,7 +50,7 @@ class Observer:
         shared = (ends[:, None, :, None] == ends[None, :, None, :]).any(axis=(2, 3))
         self._adjacency[: len(ends), : len(ends)] = shared & ~np.eye(len(ends), dtype=bool)
 
-    def space(self) -> spaces.Dict:
+    def space(self) -> spaces.Space[Any]:
         blocks: dict[str, spaces.Space[Any]] = {
             "edge_features": spaces.Box(-BOUND, BOUND, self._template.shape, np.float32),
             "edge_adjacency": spaces.Box(0, 1, self._adjacency.shape, np.int8),

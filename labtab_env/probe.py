@@ -17,7 +17,8 @@ class Probe:
     """Compares the probe of any table with that of the few-shot rows, on those rows.
 
     Categories are one-hot and numbers standardised. Utility is ROC-AUC for a label of two
-    classes, and otherwise R², of the label's values or of its class indicators.
+    classes, and otherwise R², of the label's values or of its class indicators. Neither
+    depends on the intercept, which is left to the loss's term for the marginals.
     """
 
     def __init__(self, domains: Domains, label: int) -> None:

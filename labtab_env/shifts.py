@@ -62,11 +62,14 @@ class ShiftsEnv(EdgeControlEnv):
         super()._begin(options)
         self._truth.start()
 
-    def hindsight(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What a teacher knows, for imitation. The true loss is about `slope * move + curvature *
-        move**2 / 2` after a move of one multiplier.
+    def true_loss(self, controls: Controls) -> float:
+        """The log-loss of any controls on the true target, in nats a row."""
+        return self._truth.loss(controls)
 
-        Returns each action's move as (edges, operations), and each edge's slope and curvature.
+    def hindsight(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What a teacher knows: each action's move, and each edge's slope and curvature.
+
+        Moving one multiplier adds about `slope * move + curvature * move**2 / 2` to the true loss.
         """
         reachable = self.controls.reachable(self.problem.preset.steps)
         moves = reachable - reachable[:, [Operation.KEEP]]
@@ -106,6 +109,10 @@ class _Truth:
         loss, gradient = node.evaluate(controls.multipliers[node.edges])
         self.losses[child], self.gradient[node.edges] = loss / self._rows, gradient / self._rows
         return float(before - self.losses[child])
+
+    def loss(self, controls: Controls) -> float:
+        multipliers = controls.multipliers
+        return sum(node.evaluate(multipliers[node.edges])[0] for node in self._nodes) / self._rows
 
     def curvature(self) -> np.ndarray:
         if self._curvature is None:

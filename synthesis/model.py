@@ -13,6 +13,7 @@ from labtab.bn.serialise import DAMAGE, pack_network, read_archive, unpack_netwo
 from labtab.llm import Review
 from labtab.tabular import Codec, DataError
 from labtab_env import EdgeControlEnv, Episode
+from labtab_env.edge_table import edge_frame
 
 FORMAT = 1
 MOST_BYTES = 2 << 30
@@ -85,12 +86,11 @@ def _rebuild(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     codec, network = Codec.from_dict(header["codec"]), unpack_network(header["network"], arrays)
     if network.cardinalities != tuple(len(variable.states) for variable in codec.variables):
         raise ValueError("its network and its columns disagree")
-    edges = pd.DataFrame(header["edges"]).astype({"edge": int, "confidence": float})
     return Model(
         codec,
         network,
         arrays["multipliers"].reshape(len(network.edges)),
-        edges.set_index("edge"),
+        edge_frame(header["edges"]),
         Review.from_dict(header["review"]),
         tuple(Episode(**e | {"operations": tuple(e["operations"])}) for e in header["history"]),
         tuple(map(tuple, header["progress"])),

@@ -4,6 +4,7 @@ import difflib
 import json
 import os
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,12 +55,16 @@ class Declaration:
         return cls(kind, str(entry.get("description") or ""), tuple(order))
 
 
-def read_schema(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Read a JSON or YAML file that maps column names to types, as `column_types` takes them."""
+def read_schema(path: str | os.PathLike[str], encoding: str | None = None) -> dict[str, Any]:
+    """Read a JSON or YAML file that maps column names to types, as `column_types` takes them.
+
+    A file that is not Unicode is read in `encoding`, or else in a guessed one, with a warning.
+    """
     import yaml
 
+    guesses: list[str] = []
     try:
-        text = to_utf8(Path(path).expanduser().read_bytes(), str(path), None, []).decode()
+        text = to_utf8(Path(path).expanduser().read_bytes(), str(path), encoding, guesses).decode()
         # The base loader makes every scalar text: a column may be called `no`, a level `01`.
         is_json = text.lstrip().startswith("{")
         schema = json.loads(text) if is_json else yaml.load(text, yaml.BaseLoader)
@@ -67,6 +72,8 @@ def read_schema(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise DataError(f"Cannot read the schema {path}: {error.strerror}.") from None
     except (json.JSONDecodeError, yaml.YAMLError) as error:
         raise DataError(f"The schema {path} is not valid JSON or YAML: {error}") from None
+    for guess in guesses:
+        warnings.warn(guess, stacklevel=2)
     if not isinstance(schema, dict):
         raise DataError(f'The schema {path} must map names to types, as in {{"zip": "category"}}.')
     for name, entry in schema.items():

@@ -1,0 +1,95 @@
+"""The model file: its round trip, its content, and what happens to a bad one."""
+
+import json
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from labtab.synthesis import Synthesizer
+from labtab.tabular import DataError
+
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "model_v1.labtab"
+
+CELLS = [
+    st.integers(-5, 10**6),
+    st.none() | st.floats(-1e6, 1e6).map(lambda x: round(x, 3)),
+    st.sampled_from(["NA", "é, ü", "=1+1", "007", None]),
+    st.booleans(),
+    st.dates(pd.Timestamp("1990").date(), pd.Timestamp("2030").date()).map(pd.Timestamp),
+]
+
+
+@st.composite
+def tables(draw):
+    rows, kinds = draw(st.integers(6, 30)), draw(st.lists(st.sampled_from(CELLS), max_size=3))
+    columns = [draw(st.lists(kind, min_size=rows, max_size=rows)) for kind in kinds]
+    return pd.DataFrame({"k": np.arange(rows) % 2} | {f"c{j}": c for j, c in enumerate(columns)})
+
+
+@settings(max_examples=20, derandomize=True, deadline=None, database=None)
+@given(table=tables())
+def test_a_loaded_model_is_the_saved_one(table, tmp_path_factory):
+    model, path = Synthesizer("k", agent="greedy"), tmp_path_factory.mktemp("m") / "m.labtab"
+    model.fit(table[::2], table[1:]).save(path)
+    loaded = Synthesizer.load(path)
+    pd.testing.assert_frame_equal(loaded.sample(40, seed=1), model.sample(40, seed=1))
+    pd.testing.assert_frame_equal(loaded.edges(), model.edges())
+    assert (loaded.log_prob(table) == model.log_prob(table)).all()
+    for part in ("label", "review", "history", "progress", "notes"):
+        assert getattr(loaded, part) == getattr(model, part)
+
+
+def test_format_1_opens_without_torch_or_pgmpy():
+    code = f"""if True:
+        import sys
+        from labtab.synthesis import Synthesizer
+        print(Synthesizer.load({str(FORMAT_1)!r}).sample(20, seed=0).to_csv(index=False), end="")
+        assert not {{"torch", "pgmpy"}} & set(sys.modules)
+    """
+    rows = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert rows == FORMAT_1.with_suffix(".csv").read_text()
+
+
+def test_the_file_holds_no_rows_and_no_identifiers(planted, tmp_path):
+    def fit(rows):
+        source, target = (
+            planted(n, n, target=False).assign(id=[f"person-{n}-{i}" for i in range(n)])
+            for n in (rows, 50)
+        )
+        Synthesizer(agent="none").fit(source, target).save(tmp_path / "m")
+        with zipfile.ZipFile(tmp_path / "m") as archive:
+            return b"".join(map(archive.read, archive.namelist()))
+
+    small, large = fit(200), fit(20_000)
+    assert b"person-50-1" not in small
+    assert len(large) < 1.2 * len(small)
+
+
+def test_damage_anywhere_is_an_error_or_harmless(tmp_path):
+    whole, path = FORMAT_1.read_bytes(), tmp_path / "m.labtab"
+    expected, refused = Synthesizer.load(FORMAT_1).sample(5, seed=0), 0
+    for place in range(0, len(whole), len(whole) // 60):
+        flipped = whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :]
+        for content in (whole[:place], flipped):
+            path.write_bytes(content)
+            try:
+                assert Synthesizer.load(path).sample(5, seed=0).equals(expected)
+            except DataError as error:
+                refused += "is damaged" in str(error)
+    assert refused > 100
+
+
+def test_a_newer_or_absent_file_is_named(tmp_path):
+    with zipfile.ZipFile(tmp_path / "m", "w") as archive:
+        archive.writestr("header.json", json.dumps({"kind": "labtab-model", "format": 2}))
+    with pytest.raises(DataError, match="newer LAB-Tab"):
+        Synthesizer.load(tmp_path / "m")
+    with pytest.raises(DataError, match="no model file"):
+        Synthesizer.load(tmp_path / "absent")
