@@ -23,9 +23,18 @@ Claim = tuple[str, str, str]
 def paired(rows: pd.DataFrame, metric: str, method: str, other: str) -> tuple[float, float, float]:
     """The macro average of `method` minus that of `other`: its mean over seeds, and an interval."""
     table = rows.pivot(index=["seed", "scenario"], columns="method", values=metric)
-    table = table.reindex(columns=[method, other])
-    by_seed = (table[method] - table[other]).unstack().mean(axis=1, skipna=False).dropna()
+    macro = {
+        name: column.unstack().mean(axis=1, skipna=False)
+        for name, column in table.reindex(columns=[method, other]).items()
+    }
+    shared = pd.DataFrame(macro).dropna()
+    by_seed = shared[method] - shared[other]
     return by_seed.mean(), *bootstrap_interval(by_seed.to_numpy())
+
+
+def interval(mean: float, low: float, high: float) -> str:
+    """A difference as text; empty if there is no interval."""
+    return "" if pd.isna(low) else f"{mean:+.3f} [{low:+.3f}, {high:+.3f}]"
 
 
 def claims(bins: pd.DataFrame) -> pd.DataFrame:
@@ -60,7 +69,7 @@ def _against_ablations(tenth: pd.DataFrame) -> Iterator[Claim]:
     for method, name in ABLATIONS.items():
         mean, low, high = paired(tenth, "overall_tables", "paper", method)
         verdict = "yes" if high < 0 else "no, the reverse" if low > 0 else "not shown"
-        yield f"beats {name}", f"{mean:+.3f} [{low:+.3f}, {high:+.3f}]", verdict
+        yield f"beats {name}", interval(mean, low, high), verdict
 
 
 def _across_budgets(bins: pd.DataFrame) -> Iterator[Claim]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
-from paper_claims import ABLATIONS, BASELINES, claims, paired
+from paper_claims import ABLATIONS, BASELINES, claims, interval, paired
 
 from labtab.evaluation import METHODS, figures, summarize
 from labtab.evaluation.runs import Run
@@ -141,10 +141,7 @@ def against(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
     """Each method minus `reference`, paired by seed, with a 95% interval."""
     methods = [method for method in rows["method"].unique() if method != reference]
     columns = {
-        heading(metric): [
-            "{:+.3f} [{:+.3f}, {:+.3f}]".format(*paired(rows, metric, method, reference))
-            for method in methods
-        ]
+        heading(metric): [interval(*paired(rows, metric, method, reference)) for method in methods]
         for metric in ("log_likelihood", "pair_tv", "utility", "overall_tables")
     }
     return pd.DataFrame({f"minus {reference}": methods, **columns})

@@ -31,7 +31,7 @@ def bootstrap_interval(values: np.ndarray, level: float = 0.95) -> tuple[float, 
     from scipy import stats
 
     n = len(values)
-    if n < 2:
+    if n < 2 or not np.isfinite(values).all():
         return math.nan, math.nan
     tail = stats.norm.sf(math.sqrt(n / (n - 1)) * stats.t.isf((1 - level) / 2, n - 1))
     means = np.random.default_rng(0).choice(values, (RESAMPLES, n)).mean(axis=1)
@@ -132,6 +132,8 @@ class Comparison:
 def _verdict(metric: str, low: float, high: float, seeds: int) -> str:
     if seeds < FEWEST_SEEDS:
         return f"undecided with fewer than {FEWEST_SEEDS} seeds"
+    if math.isnan(low):
+        return "undecided, as a difference is infinite"
     if low <= 0 <= high:
         return "no clear difference"
     return "better" if (low > 0) == (metric in HIGHER_IS_BETTER) else "worse"
@@ -140,5 +142,5 @@ def _verdict(metric: str, low: float, high: float, seeds: int) -> str:
 def _finding(row: pd.Series) -> str:
     if not row["seeds"]:
         return "not measured"
-    interval = f" [{row['low']:+.4f}, {row['high']:+.4f}]" if row["seeds"] > 1 else ""
+    interval = f" [{row['low']:+.4f}, {row['high']:+.4f}]" if pd.notna(row["low"]) else ""
     return f"{row['mean']:+.4f}{interval}, {row['verdict']}"

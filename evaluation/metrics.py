@@ -94,6 +94,8 @@ class Scorer:
                 f"log_prob must have one value for each of the {len(self.holdout)} held-out rows, "
                 f"but its shape is {log_prob.shape}."
             )
+        # A broken density must lose, not drop out of an average or win it.
+        log_prob = np.where(np.isfinite(log_prob), log_prob, -np.inf)
         known = (self.holdout >= 0).all(axis=1)
         return float(log_prob[known].mean()) if known.any() else math.nan
 

@@ -22,7 +22,7 @@ def macro_average(results: pd.DataFrame, metric: str) -> pd.DataFrame:
     """
     table = results.pivot(index=["method", "budget", "seed"], columns="scenario", values=metric)
     by_seed = table.astype(float).mean(axis=1, skipna=False).groupby(["method", "budget"])
-    summary = by_seed.agg(["mean", "std", "count"]).rename(columns={"count": "seeds"})
+    summary = by_seed.agg(mean="mean", std="std", seeds="count")
     return summary.reindex(pd.MultiIndex.from_frame(results[["method", "budget"]]).unique())
 
 

@@ -63,6 +63,8 @@ def test_verdicts_are_paired_and_know_which_way_is_better():
     assert rows.loc["mine", "greedy", "log_likelihood"]["verdict"] == "worse"
     assert rows.loc["greedy", "none", "best_loss"]["verdict"] == "no clear difference"
     assert comparison_of(3, **losses).differences["verdict"].str.startswith("undecided").all()
+    endless = comparison_of(5, **losses | {"mine": [-np.inf, 0, 0, 0, 0]})
+    assert endless.differences["verdict"][0].startswith("undecided")
 
 
 def test_the_interval_of_five_seeds_covers_the_truth_nine_times_in_ten():

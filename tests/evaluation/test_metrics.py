@@ -188,6 +188,8 @@ def test_log_likelihood_leaves_out_the_rows_with_no_state():
     holdout = rows(((0,), 1), ((-1,), 1), ((1,), 1))
     scorer = Scorer(holdout, holdout, [SWITCH], 0)
     assert scorer(holdout, np.array([-1, -np.inf, -2]))["log_likelihood"] == -1.5
+    for broken in (np.nan, np.inf):
+        assert scorer(holdout, np.array([-1, 0, broken]))["log_likelihood"] == -np.inf
 
 
 def test_score_takes_a_codec_and_refuses_tables_that_are_not_its_states(shop):
