@@ -1,0 +1,17 @@
+"""The examples run as written."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+PRINTS = {"analyst": "female", "own_agent": "FirstImprovement", "researcher": "at best"}
+
+
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parents[1] / "examples").glob("*.py")), ids=lambda p: p.stem
+)
+def test_example(path, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(path), run_name="__main__")
+    assert PRINTS[path.stem] in capsys.readouterr().out
