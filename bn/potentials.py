@@ -33,6 +33,6 @@ def additive_fit(tables: TableNetwork) -> ControlledNetwork:
             [np.eye(size) for size in node.sizes],
             np.eye(node.cardinality),
         )
-        potentials = regression.solve(np.full(len(node.terms), FLAT_PRIOR))
+        potentials = regression.solve(np.full(len(node.terms), FLAT_PRIOR), tolerance=1e-5)
         nodes.append(node.holding(potentials).centred(states))
     return ControlledNetwork(tuple(nodes), tables.edges)

@@ -12,7 +12,13 @@ from labtab.bn.graph import Floats
 from labtab.bn.kernels import Indices, compiled, multiply_rows
 
 MEMORY = 8
-ITERATIONS = 200
+ITERATIONS = 2_000
+LONGEST_STEP = 4.0
+"""The most that one step moves any potential.
+
+The likelihood is nearly linear in the potential of a rare state. An unbounded step can improve the
+fit while it throws that potential so far that its exponential underflows, and it never returns.
+"""
 
 
 class Likelihood(NamedTuple):
@@ -60,15 +66,15 @@ def expand(data: Likelihood, z: Floats) -> Floats:
 
 
 @compiled
-def _objective(data: Likelihood, z: Floats, gradient: Floats) -> float:
+def _objective(data: Likelihood, z: Floats, potentials: Floats, gradient: Floats) -> float:
     """Minus the log-posterior under a standard normal prior on `z`; fills in its gradient."""
     height, width = data.observed.shape
-    factors, residual = expand(data, z), np.empty((height, width))
+    factors, residual = np.empty((height, width)), np.empty((height, width))
     loss = 0.5 * _dot(z, z)
     for row in range(height):
         for v in range(width):
-            loss -= factors[row, v] * data.observed[row, v]
-            factors[row, v] = np.exp(factors[row, v])
+            loss -= potentials[row, v] * data.observed[row, v]
+            factors[row, v] = np.exp(potentials[row, v])
             residual[row, v] = -data.observed[row, v]
     odds = np.empty(width)
     for i in range(data.weights.size):
@@ -102,7 +108,8 @@ def minimise(data: Likelihood, z: Floats, curvature: Floats, tolerance: float) -
     moves, changes = np.zeros((MEMORY, z.size)), np.zeros((MEMORY, z.size))
     rho, alpha = np.zeros(MEMORY), np.zeros(MEMORY)
     gradient, previous, direction = np.empty(z.size), np.empty(z.size), np.empty(z.size)
-    loss = _objective(data, z, gradient)
+    potentials = expand(data, z)
+    loss = _objective(data, z, potentials, gradient)
     for iteration in range(ITERATIONS):
         for i in range(z.size):
             previous[i] = direction[i] = gradient[i]
@@ -120,15 +127,19 @@ def minimise(data: Likelihood, z: Floats, curvature: Floats, tolerance: float) -
         if promised < tolerance:
             return
 
-        step = 1.0
-        _add(z, -step, direction)
-        trial = _objective(data, z, gradient)
-        while not (np.isfinite(trial) and trial <= loss - 1e-4 * step * promised):
+        shift, longest = expand(data, direction).ravel(), LONGEST_STEP
+        for i in range(shift.size):
+            longest = max(longest, abs(shift[i]))
+        step, taken = LONGEST_STEP / longest, 0.0
+        while True:
+            _add(z, taken - step, direction)
+            _add(potentials.ravel(), taken - step, shift)
+            trial = _objective(data, z, potentials, gradient)
+            if np.isfinite(trial) and trial <= loss - 1e-4 * step * promised:
+                break
             if step < 1e-12:
                 return
-            step /= 2
-            _add(z, step, direction)
-            trial = _objective(data, z, gradient)
+            step, taken = step / 2, step
         loss, m = trial, iteration % MEMORY
         for i in range(z.size):
             moves[m, i], changes[m, i] = -step * direction[i], gradient[i] - previous[i]

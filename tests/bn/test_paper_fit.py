@@ -76,3 +76,17 @@ def test_the_solver_finds_scipys_optimum():
     np.testing.assert_allclose(
         *(softmax(offset + w[rows].sum(1), axis=1) for w in (ours, theirs)), atol=1e-3
     )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_potentials_match_a_table_whose_states_are_very_rare(seed):
+    rng = np.random.default_rng(seed)
+    parent = rng.choice(9, 5000, p=rng.dirichlet(np.full(9, 0.5)))
+    table = rng.dirichlet([3, 1e-3, 0.1, 0.3, 0.3], 9)
+    child = (rng.random((5000, 1)) > table.cumsum(axis=1)[parent, :-1]).sum(axis=1)
+    states = np.column_stack([parent, child]).astype(np.int16)
+    tables = fit_tables(states, (9, 5), [(0, 1)])
+    fitted = additive_fit(tables)  # With one parent, the additive form can hold any table.
+    assert np.abs(fitted.nodes[1].stacked).max() < 30
+    ours = fitted.log_prob(np.ones(1), states).mean()
+    assert ours == pytest.approx(tables.log_prob(states).mean(), abs=2e-3)
