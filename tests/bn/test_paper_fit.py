@@ -78,15 +78,22 @@ def test_the_solver_finds_scipys_optimum():
     )
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_potentials_match_a_table_whose_states_are_very_rare(seed):
-    rng = np.random.default_rng(seed)
-    parent = rng.choice(9, 5000, p=rng.dirichlet(np.full(9, 0.5)))
-    table = rng.dirichlet([3, 1e-3, 0.1, 0.3, 0.3], 9)
-    child = (rng.random((5000, 1)) > table.cumsum(axis=1)[parent, :-1]).sum(axis=1)
-    states = np.column_stack([parent, child]).astype(np.int16)
-    tables = fit_tables(states, (9, 5), [(0, 1)])
-    fitted = additive_fit(tables)  # With one parent, the additive form can hold any table.
-    assert np.abs(fitted.nodes[1].stacked).max() < 30
-    ours = fitted.log_prob(np.ones(1), states).mean()
-    assert ours == pytest.approx(tables.log_prob(states).mean(), abs=2e-3)
+def test_the_solver_converges_where_a_state_is_very_rare():
+    counts = np.array(
+        [
+            [25000, 0.2, 3, 1000, 1500],
+            [4000, 0.05, 3, 450, 9],
+            [1250, 0.4, 200, 4, 16],
+            [4, 0.02, 0.02, 0.2, 0.2],
+            [2700, 0.5, 470, 1400, 1500],
+            [450, 4, 2, 7, 9],
+            [5000, 0.4, 240, 250, 500],
+        ]
+    )
+    rows = np.column_stack([np.zeros(7), 1 + np.arange(7)]).astype(np.int32)
+    regression = Regression(rows, counts, [np.eye(1), np.eye(7)], np.eye(5))
+    potentials = regression.solve(np.full(2, 10.0), tolerance=1e-5)
+    # With one parent and a flat prior, the best fit is the table of frequencies.
+    fitted, exact = softmax(potentials[rows].sum(1), axis=1), counts / counts.sum(1, keepdims=True)
+    np.testing.assert_allclose(fitted, exact, rtol=0.02, atol=0.005)
+    assert np.abs(potentials).max() < 15
