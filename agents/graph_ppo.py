@@ -1,22 +1,22 @@
-"""The GraphSAGE PPO agent: where its policy comes from, its training loop, and its file."""
+"""The GraphSAGE PPO agent: where its policy comes from, when it trains, and its file."""
 
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 
-from labtab.agents.collector import Collector
-from labtab.agents.isolation import isolated
-from labtab.agents.policy import GraphPolicy
-from labtab.agents.ppo import PPOSettings, update
-from labtab.agents.protocol import Env, play
-from labtab.agents.running import Running
-from labtab.agents.storage import Arrays, PathLike, read_policy, section, write_policy
+from labtab.agents.frozen import FrozenPolicy
+from labtab.agents.protocol import Env, play, until_keep
+from labtab.agents.settings import PPOSettings
+from labtab.agents.storage import PathLike, read_policy, write_policy
 from labtab.tabular import DataError
+
+if TYPE_CHECKING:
+    from labtab.agents.policy import GraphPolicy
+    from labtab.agents.trainer import Trainer
 
 PRETRAINED = Path(__file__).with_name("pretrained.safetensors")
 CHECKPOINT_UPDATES = 10
@@ -28,6 +28,7 @@ class GraphPPO:
     With `pretrained`, it starts from the shipped weights wherever the environment has the
     features that they were trained on, as under the `tuned` preset. `tensorboard` names a folder
     for logs. `checkpoint` names a file that training saves to, and resumes from if it exists.
+    Only training and `policy` import torch.
     """
 
     def __init__(
@@ -40,11 +41,9 @@ class GraphPPO:
     ) -> None:
         self.settings = settings or PPOSettings()
         self.pretrained, self.tensorboard, self.checkpoint = pretrained, tensorboard, checkpoint
-        self.policy: GraphPolicy | None = None
         self.log: list[dict[str, float]] = []
         """The diagnostics of each update."""
-        self._rewards = Running.empty()
-        self._adam: Arrays = {}
+        self._state: FrozenPolicy | Trainer | None = None
         self._episodes_done = 0
 
     def learn(
@@ -57,112 +56,110 @@ class GraphPPO:
         """
         envs: Any = env if isinstance(env, VectorEnv) else SyncVectorEnv([lambda: env])
         names = tuple(envs.unwrapped.get_attr("feature_names")[0])
-        resumed = self.checkpoint is not None and Path(self.checkpoint).exists()
-        with isolated(seed):
-            if self.checkpoint is not None and resumed:
-                self._restore(*read_policy(self.checkpoint, "graph-ppo"))
-            else:
-                self._episodes_done = 0
-                self._adopt_pretrained(names)
-            trained = self.policy is not None
-            policy = self.policy = self.policy or GraphPolicy(names)
-            if policy.feature_names != names:
-                raise DataError(
-                    "This policy was trained on other edge features than the environment has. "
-                    "Use the preset and the loss that it was trained with, or a new GraphPPO()."
-                )
-            if episodes is None:
-                episodes = 0 if trained and not resumed else envs.unwrapped.get_attr("episodes")[0]
+        resumed = self._recall(names)
+        trained = self._state is not None
+        if episodes is None:
+            episodes = 0 if trained and not resumed else envs.unwrapped.get_attr("episodes")[0]
+        if trained and not isinstance(env, VectorEnv):
+            self._apply(env, seed)
+        if self._episodes_done < episodes:
+            self._train(envs, names, episodes, seed)
             if trained and not isinstance(env, VectorEnv):
-                play(env, policy.act, seed)
-            if self._episodes_done < episodes:
-                self._train(policy, envs, episodes, seed)
-                if trained and not isinstance(env, VectorEnv):
-                    play(env, policy.act)
+                self._apply(env, None)
         return self
 
     def act(self, observation: dict[str, np.ndarray]) -> int:
         """The policy's most probable action."""
-        return self._trained_policy().act(observation)
+        return self._frozen().act(observation)
+
+    @property
+    def policy(self) -> "GraphPolicy":
+        """The actor and the critic, as a torch module."""
+        return self._trainer().policy
 
     def save(self, path: PathLike) -> None:
         """Write the policy, with all that training needs to go on, as safetensors."""
-        policy = self._trained_policy()
-        parts = {
-            "weights": {name: value.numpy() for name, value in policy.state_dict().items()},
-            "moments": asdict(policy.moments),
-            "rewards": asdict(self._rewards),
-            "adam": self._adam,
-        }
-        arrays = {f"{part}.{name}": a for part, named in parts.items() for name, a in named.items()}
+        frozen = self._frozen()
         details = {
-            "features": policy.feature_names,
+            "features": frozen.feature_names,
+            "true_rewards": frozen.true_rewards,
             "settings": asdict(self.settings),
             "episodes": self._episodes_done,
         }
-        write_policy(path, "graph-ppo", arrays, details)
+        write_policy(path, "graph-ppo", frozen.arrays, details)
 
     @classmethod
     def load(cls, path: PathLike) -> "GraphPPO":
         """The agent that `save` wrote."""
         arrays, details = read_policy(path, "graph-ppo")
         agent = cls(PPOSettings(**details["settings"]))
-        with isolated(0):
-            agent._restore(arrays, details)
+        names = tuple(details["features"])
+        agent._state = FrozenPolicy(names, arrays, details.get("true_rewards", False))
+        agent._episodes_done = details["episodes"]
         return agent
 
+    @classmethod
+    def _holding(cls, frozen: FrozenPolicy, settings: PPOSettings | None = None) -> "GraphPPO":
+        agent = cls(settings)
+        agent._state = frozen
+        return agent
+
+    def _recall(self, names: tuple[str, ...]) -> bool:
+        """Take up the checkpoint, or else the shipped weights. Returns whether it resumes."""
+        resumed, self._episodes_done = False, 0
+        if self.checkpoint is not None and Path(self.checkpoint).exists():
+            earlier = self.load(self.checkpoint)
+            resumed, self._state, self._episodes_done = True, earlier._state, earlier._episodes_done
+        elif self._state is None and self.pretrained:
+            shipped = self.load(PRETRAINED)._frozen()
+            self._state = shipped if shipped.feature_names == names else None
+        if self._state is not None and self._frozen().feature_names != names:
+            raise DataError(
+                "This policy was trained on other edge features than the environment has. "
+                "Use the preset and the loss that it was trained with, or a new GraphPPO()."
+            )
+        return resumed
+
+    def _apply(self, env: Env, seed: int | None) -> None:
+        frozen = self._frozen()
+        if frozen.true_rewards:
+            play(env, until_keep(frozen.act), seed, last_only=True)
+        else:
+            play(env, frozen.act, seed)
+
     def _train(
-        self, policy: GraphPolicy, envs: VectorEnv[Any, Any, Any], episodes: int, seed: int
+        self, envs: VectorEnv[Any, Any, Any], names: tuple[str, ...], episodes: int, seed: int
     ) -> None:
-        settings, optimiser = self.settings, self._optimiser(policy)
-        collector = Collector(envs, policy, self._rewards, seed + self._episodes_done)
-        with ExitStack() as stack:
+        from labtab.agents.isolation import isolated
+        from labtab.agents.policy import GraphPolicy
+        from labtab.agents.trainer import Trainer
+
+        with isolated(seed), ExitStack() as stack:
+            self._state = self._state or Trainer(GraphPolicy(names))
             writer = None
             if self.tensorboard is not None:
                 from torch.utils.tensorboard import SummaryWriter
 
                 writer = stack.enter_context(SummaryWriter(str(self.tensorboard)))
-            while self._episodes_done < episodes:
-                progress = self._episodes_done / max(1, episodes - 1)
-                wanted = min(envs.num_envs, episodes - self._episodes_done)
-                batch, rewards = collector.collect(wanted, settings.discount, settings.gae_lambda)
-                record = update(policy, optimiser, batch, settings, progress)
-                self._episodes_done += len(rewards)
-                self._adam = {
-                    f"{name}.{key}": value.numpy()
-                    for name, parameter in policy.named_parameters()
-                    for key, value in optimiser.state[parameter].items()
-                }
-                self.log.append({"episode_reward": float(np.mean(rewards)), **record})
+            start = self._episodes_done
+            for done, record in self._trainer().updates(envs, self.settings, start, episodes, seed):
+                self._episodes_done = done
+                self.log.append(record)
                 if writer is not None:
-                    for name, value in self.log[-1].items():
-                        writer.add_scalar(f"train/{name}", value, self._episodes_done)
-                due = len(self.log) % CHECKPOINT_UPDATES == 0 or self._episodes_done >= episodes
+                    for name, value in record.items():
+                        writer.add_scalar(f"train/{name}", value, done)
+                due = len(self.log) % CHECKPOINT_UPDATES == 0 or done >= episodes
                 if self.checkpoint is not None and due:
                     self.save(self.checkpoint)
 
-    def _optimiser(self, policy: GraphPolicy) -> torch.optim.Adam:
-        optimiser = torch.optim.Adam(policy.parameters(), self.settings.learning_rate, fused=True)
-        for name, parameter in policy.named_parameters():
-            saved = section(self._adam, f"{name}.")
-            optimiser.state[parameter].update({k: torch.tensor(v) for k, v in saved.items()})
-        return optimiser
-
-    def _adopt_pretrained(self, names: tuple[str, ...]) -> None:
-        if self.policy is None and self.pretrained and PRETRAINED.exists():
-            arrays, details = read_policy(PRETRAINED, "graph-ppo")
-            if tuple(details["features"]) == names:
-                self._restore(arrays, details | {"episodes": 0})
-
-    def _restore(self, arrays: Arrays, details: dict[str, Any]) -> None:
-        self.policy = GraphPolicy(details["features"])
-        weights = section(arrays, "weights.")
-        self.policy.load_state_dict({name: torch.tensor(a) for name, a in weights.items()})
-        self.policy.moments = Running(**section(arrays, "moments."))
-        self._rewards = Running(**section(arrays, "rewards."))
-        self._adam, self._episodes_done = section(arrays, "adam."), details["episodes"]
-
-    def _trained_policy(self) -> GraphPolicy:
-        if self.policy is None:
+    def _frozen(self) -> FrozenPolicy:
+        if self._state is None:
             raise DataError("This agent has no policy yet: call learn(), or GraphPPO.load(path).")
-        return self.policy
+        return self._state if isinstance(self._state, FrozenPolicy) else self._state.freeze()
+
+    def _trainer(self) -> "Trainer":
+        from labtab.agents.trainer import Trainer
+
+        if not isinstance(self._state, Trainer):
+            self._state = Trainer.thaw(self._frozen())
+        return self._state

@@ -70,11 +70,6 @@ class GraphPolicy(nn.Module):
         pooled = torch.cat([embeddings.sum(1) / real.sum(1), embeddings.amax(1)], dim=-1)
         return logits.flatten(1).log_softmax(-1), self.critic(pooled).squeeze(-1)
 
-    @torch.no_grad()
-    def act(self, observation: Mapping[str, np.ndarray]) -> int:
-        """The most probable action."""
-        return int(self(self.graphs(observation))[0].argmax())
-
 
 def _head(inputs: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(nn.Linear(inputs, HIDDEN), nn.ReLU(), nn.Linear(HIDDEN, outputs))

@@ -1,33 +1,10 @@
-"""The PPO update, with the settings of the paper's appendix."""
-
-from dataclasses import dataclass
+"""The PPO update."""
 
 import torch
 
 from labtab.agents.collector import Batch
 from labtab.agents.policy import GraphPolicy
-
-
-@dataclass(frozen=True)
-class PPOSettings:
-    """The defaults are the paper's."""
-
-    learning_rate: float = 3e-4
-    epochs: int = 4
-    clip: float = 0.2
-    discount: float = 0.99
-    gae_lambda: float = 0.95
-    value_coefficient: float = 0.5
-    entropy_start: float = 0.02
-    entropy_end: float = 0.003
-    target_kl: float = 0.03
-    max_gradient_norm: float = 0.5
-    minibatch: int = 256
-    """Transitions for each gradient step. One of the paper's episodes fits in one."""
-
-    def entropy_coefficient(self, progress: float) -> float:
-        """Falls in a line as `progress` goes from 0 to 1."""
-        return self.entropy_start + progress * (self.entropy_end - self.entropy_start)
+from labtab.agents.settings import PPOSettings
 
 
 def update(

@@ -1,13 +1,11 @@
 """Rebuild the shipped weights: `python -m labtab.agents.pretrain OUT.safetensors`.
 
-The policy imitates the best edits on the training problems of `LabTab/Shifts-v0`, and PPO then
-goes on from there. Whichever does better on further training problems is kept. The test split, the
-ACS scenarios and the demo's survey are never read. Prepared problems are cached, so a second run
-takes a fraction of the time.
+A teacher learns the best multipliers on the training problems of `LabTab/Shifts-v0`, the policy
+imitates it, and PPO goes on from there. Whichever of the last two does better on further training
+problems is kept. The test split, the ACS scenarios and the demo's survey are never read.
 """
 
 import argparse
-import copy
 from collections.abc import Sequence
 
 import gymnasium as gym
@@ -15,33 +13,24 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from labtab.agents.graph_ppo import GraphPPO
-from labtab.agents.imitation import Lesson, gather, imitate
+from labtab.agents.imitation import gather, imitate
 from labtab.agents.isolation import isolated
-from labtab.agents.ppo import PPOSettings
+from labtab.agents.policy import GraphPolicy
+from labtab.agents.settings import PPOSettings
+from labtab.agents.teacher import Case, Teacher, examine
+from labtab.agents.trainer import Trainer
 from labtab_env.shifts import PROBLEMS, ShiftsEnv
 
-EPOCHS = 30
 ENVIRONMENTS = 16
 REFINING = PPOSettings(learning_rate=2e-5, epochs=2, entropy_start=0.001, entropy_end=0.0)
 
 
 def pretrain(problems: int, validation: int, episodes: int, jobs: int, seed: int = 0) -> GraphPPO:
     """Learn on the first `problems` training problems, and select on the next `validation`."""
-    parts = np.array_split(range(problems), max(1, problems // 100))
-    lessons = Parallel(jobs)(delayed(_lessons)(part, seed) for part in parts)
-    imitator = GraphPPO(pretrained=False)
-    with isolated(seed):
-        imitator.policy = imitate(
-            ShiftsEnv().feature_names,
-            [lesson for part in lessons for lesson in part],
-            EPOCHS,
-            np.random.default_rng(seed),
-        )
-        learner = GraphPPO(REFINING)
-        learner.policy = copy.deepcopy(imitator.policy)
-        envs = gym.make_vec("LabTab/Shifts-v0", ENVIRONMENTS, "sync", problems=problems)
-        refined = GraphPPO(pretrained=False)  # The file carries no optimiser and no such settings.
-        refined.policy = learner.learn(envs, episodes, seed).policy
+    imitator = _agent(_imitate_teacher(problems, jobs, seed))
+    envs = gym.make_vec("LabTab/Shifts-v0", ENVIRONMENTS, "sync", problems=problems)
+    learner = GraphPPO._holding(imitator._frozen(), REFINING).learn(envs, episodes, seed)
+    refined = _agent(learner.policy)
 
     unseen = range(problems, problems + validation)
     gains = {agent: _true_gain(agent, unseen) for agent in (imitator, refined)}
@@ -49,9 +38,28 @@ def pretrain(problems: int, validation: int, episodes: int, jobs: int, seed: int
     return max(gains, key=gains.__getitem__)
 
 
-def _lessons(problems: Sequence[int], seed: int) -> list[Lesson]:
+def _imitate_teacher(problems: int, jobs: int, seed: int) -> GraphPolicy:
+    parts = np.array_split(range(problems), max(1, problems // 100))
+    cases = [case for part in Parallel(jobs)(map(delayed(_cases), parts)) for case in part]
+    env, rng = ShiftsEnv(), np.random.default_rng(seed)
+    with isolated(seed):
+        teacher = Teacher(env.feature_names).fit(cases, rng)
+        lessons = [
+            lesson
+            for number, case in enumerate(cases)
+            for lesson in gather(env, number, teacher.multipliers(case.observation), rng)
+        ]
+        return imitate(env.feature_names, lessons, rng)
+
+
+def _cases(problems: Sequence[int]) -> list[Case]:
     env = ShiftsEnv()
-    return [x for p in problems for x in gather(env, p, np.random.default_rng([seed, p]))]
+    return [examine(env, number) for number in problems]
+
+
+def _agent(policy: GraphPolicy) -> GraphPPO:
+    """An agent with these weights and no optimiser, which would triple its file."""
+    return GraphPPO._holding(Trainer(policy, true_rewards=True).freeze())
 
 
 def _true_gain(agent: GraphPPO, problems: Sequence[int]) -> float:

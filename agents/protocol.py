@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import gymnasium as gym
 
-from labtab_env import EdgeControlEnv
+from labtab_env import OPERATIONS, EdgeControlEnv
 
 Env = gym.Env[Any, Any]
 
@@ -25,11 +25,24 @@ def core(env: Env) -> EdgeControlEnv:
     return env.unwrapped
 
 
-def play(env: Env, choose: Callable[[Any], int], seed: int | None = None) -> float:
+def play(env: Env, choose: Callable[[Any], int], seed: int | None = None, **options: Any) -> float:
     """Run one episode with `choose(observation)`, and return its reward."""
-    observation, _ = env.reset(seed=seed)
+    observation, _ = env.reset(seed=seed, options=options or None)
     total, done = 0.0, False
     while not done:
         observation, reward, terminated, truncated, _ = env.step(choose(observation))
         total, done = total + float(reward), terminated or truncated
     return total
+
+
+def until_keep(choose: Callable[[Any], int]) -> Callable[[Any], int]:
+    """`choose` for one episode: once it keeps an edge it is done, and is not asked again."""
+    done = False
+
+    def choose_once_more(observation: Any) -> int:
+        nonlocal done
+        action = 0 if done else choose(observation)
+        done = action % len(OPERATIONS) == 0
+        return action
+
+    return choose_once_more

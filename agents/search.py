@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from labtab.agents.protocol import Env, core, play
+from labtab.agents.protocol import Env, core, play, until_keep
 from labtab_env import OPERATIONS
 
 
@@ -15,23 +15,15 @@ class Greedy:
     """
 
     def learn(self, env: Env, episodes: int | None = None, seed: int = 0) -> "Greedy":
-        for episode in range(1 if episodes is None else episodes):
-            self._descend(env, None if episode else seed)
-        return self
-
-    def _descend(self, env: Env, seed: int | None) -> None:
-        state, stuck = core(env), False
+        state = core(env)
 
         def choose(_: Any) -> int:
-            nonlocal stuck
-            if stuck:  # Looking again would spend evaluations on the same answer.
-                return 0
             edits = (int(a) for a in np.flatnonzero(state.action_masks()) if a % len(OPERATIONS))
-            action = min([0, *edits], key=state.lookahead)  # 0 keeps, and wins a tie
-            stuck = action == 0
-            return action
+            return min([0, *edits], key=state.lookahead)  # 0 keeps, and wins a tie
 
-        play(env, choose, seed)
+        for episode in range(1 if episodes is None else episodes):
+            play(env, until_keep(choose), None if episode else seed)
+        return self
 
 
 class Random:

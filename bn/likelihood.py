@@ -1,6 +1,8 @@
 """The log-loss of one variable on fixed rows, as a function of its edges' multipliers."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -77,6 +79,23 @@ class NodeLikelihood:
             self._counts,
             self._observed,
         )
+
+
+class Quadratic(NamedTuple):
+    """Moving the multipliers by `m` adds about `gradient @ m + m @ curvature @ m / 2` to a loss."""
+
+    gradient: Floats
+    curvature: Floats
+
+
+def expand(nodes: Sequence[NodeLikelihood]) -> Quadratic:
+    """The summed log-loss of all nodes, around multipliers of 1."""
+    edges = sum(len(node.edges) for node in nodes)
+    gradient, information = np.zeros(edges), np.zeros((edges, edges))
+    for node in nodes:
+        gradient[node.edges] = node.evaluate(np.ones(len(node.edges)))[1]
+        information[np.ix_(node.edges, node.edges)] = node.information()
+    return Quadratic(gradient, information)
 
 
 @compiled

@@ -44,9 +44,13 @@ class EdgeControlEnv(gym.Env[Observation, np.int64]):
     `max_evaluations` makes `step` and `lookahead` raise `EvaluationsExhausted` past that many
     evaluations of the loss. `render_mode` is `ansi` (the edge table) or `rgb_array` (the graph).
     The registered ids also take the arguments that define their problem: see docs/environment.md.
+    After `reset(options={"last_only": True})`, only the episode's last controls can become
+    `best_controls`. That is for a policy that knows better than the loss where to stop.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
+    true_rewards = False
+    """Whether the rewards come from the true target, and not from `loss`."""
 
     def __init__(
         self,
@@ -93,12 +97,13 @@ class EdgeControlEnv(gym.Env[Observation, np.int64]):
             local_reward = self.problem.preset.local_weight * local_gain
             self._move_to(controls)
             self._score = score
-            self._ledger.note(Candidate(controls, self.loss, self.evaluations))
 
         reward = global_reward + local_reward
         self._times[edge, operation] += 1
         self._steps_left -= 1
         self._return += reward
+        if (not self._steps_left) if self._last_only else (edit is not None):
+            self._ledger.note(Candidate(self.controls, self.loss, self.evaluations))
         if not self._steps_left:
             self._ledger.close_episode()
             operations = tuple(int(n) for n in self._times.sum(axis=0))
@@ -163,6 +168,7 @@ class EdgeControlEnv(gym.Env[Observation, np.int64]):
         self._ledger.open_episode(self.loss)
         self._times = np.zeros((self._slots, len(Operation)), np.float32)
         self._steps_left, self._return = self.horizon, 0.0
+        self._last_only = bool(options.get("last_only"))
 
     def _try(self, action: np.int64 | int) -> tuple[Controls, Score] | None:
         """The controls and the score after `action`, or None if it would change nothing."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from labtab.bn.fitting import PROVENANCE, CrossFit
 from labtab.bn.graph import Floats
-from labtab.bn.likelihood import NodeLikelihood
+from labtab.bn.likelihood import NodeLikelihood, Quadratic, expand
 
 CHANGING = (
     "edge_score",  # z-score for a larger multiplier on this edge alone
@@ -48,14 +48,17 @@ class Evidence:
         folds: CrossFit,
     ) -> None:
         edges = len(folds.provenance)
-        information, self._precision, covariance, siblings = np.zeros((4, edges, edges))
-        gradient = np.zeros(edges)
+        gradient, information = expand(nodes)
+        self._precision, covariance, siblings = np.zeros((3, edges, edges))
         for node, precision in zip(nodes, precisions, strict=True):
             block = np.ix_(node.edges, node.edges)
-            information[block], self._precision[block] = node.information(), precision
+            self._precision[block], siblings[block] = precision, 1
             covariance[block] = np.linalg.inv(information[block] + precision)
-            siblings[block] = 1
-            gradient[node.edges] = node.evaluate(np.ones(len(node.edges)))[1]
+        self.quadratic = Quadratic(
+            (gradient + self._precision @ (1 - centre)) / len(folds.states),
+            (information + self._precision) / len(folds.states),
+        )
+        """The loss with its prior, in nats a row."""
         own, shared = information.diagonal(), siblings @ information.sum(axis=1)
         self._covariance, self._curvature = covariance, own + self._precision.diagonal()
         self._siblings, self._centre = siblings, centre

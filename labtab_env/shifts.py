@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from labtab.bn import Controls, Operation
-from labtab.bn.likelihood import NodeLikelihood
+from labtab.bn import Controls
+from labtab.bn.likelihood import NodeLikelihood, Quadratic, expand
 from labtab.scenarios.shifts import MOST_COLUMNS, SPLITS
 from labtab.tabular import DataError
-from labtab_env.cross_fit_loss import SMALLEST_ENTROPY
+from labtab_env.cross_fit_loss import SMALLEST_ENTROPY, CrossFitObjective
 from labtab_env.env import EdgeControlEnv
 from labtab_env.objective import Score
 from labtab_env.problem import Problem
@@ -30,6 +30,8 @@ class ShiftsEnv(EdgeControlEnv):
     `split` is `train` or `test`. A reset draws among its first `problems`; `problem`, here or in
     the `options` of `reset`, names one instead. A problem is prepared once and then cached.
     """
+
+    true_rewards = True
 
     def __init__(
         self,
@@ -66,14 +68,10 @@ class ShiftsEnv(EdgeControlEnv):
         """The log-loss of any controls on the true target, in nats a row."""
         return self._truth.loss(controls)
 
-    def hindsight(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What a teacher knows: each action's move, and each edge's slope and curvature.
-
-        Moving one multiplier adds about `slope * move + curvature * move**2 / 2` to the true loss.
-        """
-        reachable = self.controls.reachable(self.problem.preset.steps)
-        moves = reachable - reachable[:, [Operation.KEEP]]
-        return moves, self._truth.gradient.copy(), self._truth.curvature()
+    def hindsight(self) -> tuple[Quadratic, Quadratic]:
+        """What a teacher knows: the true loss and `loss`, near the unedited network."""
+        assert isinstance(self._objective, CrossFitObjective)
+        return self._truth.quadratic(), self._objective.evidence.quadratic
 
     def _gains(self, controls: Controls, score: Score, edge: int) -> tuple[float, float]:
         child = self.problem.network.edges[edge][1]
@@ -95,8 +93,7 @@ class _Truth:
             NodeLikelihood(network, j, rows, node.stacked[None], np.zeros(len(rows), int))
             for j, node in enumerate(network.nodes)
         ]
-        self._curvature: np.ndarray | None = None
-        self.losses, self.gradient = np.zeros(len(self._nodes)), np.zeros(len(network.edges))
+        self.losses = np.zeros(len(self._nodes))
 
     def start(self) -> None:
         for child in range(len(self._nodes)):
@@ -106,20 +103,16 @@ class _Truth:
     def move(self, child: int, controls: Controls) -> float:
         """Follow an edit of one node, and return the drop in its loss."""
         node, before = self._nodes[child], self.losses[child]
-        loss, gradient = node.evaluate(controls.multipliers[node.edges])
-        self.losses[child], self.gradient[node.edges] = loss / self._rows, gradient / self._rows
+        self.losses[child] = node.evaluate(controls.multipliers[node.edges])[0] / self._rows
         return float(before - self.losses[child])
 
     def loss(self, controls: Controls) -> float:
         multipliers = controls.multipliers
         return sum(node.evaluate(multipliers[node.edges])[0] for node in self._nodes) / self._rows
 
-    def curvature(self) -> np.ndarray:
-        if self._curvature is None:
-            self._curvature = np.zeros(len(self.gradient))
-            for node in self._nodes:
-                self._curvature[node.edges] = node.information().diagonal() / self._rows
-        return self._curvature.copy()
+    def quadratic(self) -> Quadratic:
+        gradient, information = expand(self._nodes)
+        return Quadratic(gradient / self._rows, information / self._rows)
 
 
 def _whole(name: str, value: Any, least: int) -> int:

@@ -152,8 +152,13 @@ def _notes_on(column: Column, target: pd.Series, source: RawTable | None) -> lis
 def conform(
     table: TableLike, columns: Sequence[Column], options: ReadOptions | None
 ) -> pd.DataFrame:
-    """Read any table of known columns. It may lack those that the source lacked."""
+    """Read any table of known columns. It may lack those that the source lacked.
+
+    A file with no header has them in their order.
+    """
     raw = read_table(table, "the table", options or ReadOptions())
+    if not raw.has_header and raw.frame.shape[1] == len(columns):
+        raw.frame.columns = pd.Index([column.name for column in columns])
     pairs = pair_names([column.name for column in columns], raw.frame.columns)
     if absent := [c.name for c in columns if c.name not in pairs and c.in_source]:
         raise DataError(

@@ -106,7 +106,7 @@ def test_training_resumes_from_its_checkpoint(make_env, tmp_path):
     envs = SyncVectorEnv([make_env] * 2)
     resumed = GraphPPO(checkpoint=tmp_path / "c").learn(envs, episodes=10)
     assert [len(history) for history in envs.get_attr("history")] == [3, 3]
-    assert resumed._adam["actor.0.weight.step"] == 4 * (4 + 3)
+    assert resumed._trainer().adam["actor.0.weight.step"] == 4 * (4 + 3)
 
 
 @pytest.mark.parametrize("agent", BOTH)

@@ -10,6 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from labtab.tabular import DataError, ReadOptions, limits, load_tables, read_schema
+from labtab.tabular.tables import conform
 
 CLEAN = """city,age,income,joined,zip
 Zürich,34,52000.50,2021-03-14,00501
@@ -190,6 +191,13 @@ def test_an_option_settles_a_doubtful_file_and_spares_the_clear_one(
         load_tables(source, target)
     tables = load_tables(source, target, options=ReadOptions(**options))
     assert tables.source["v"][0] == tables.target["v"][0] == expected
+
+
+def test_a_later_file_without_a_header_has_the_known_columns(save):
+    options = ReadOptions(header_row=0)
+    columns = load_tables(save("k,v\na,1.5\n"), save("b,2.5\n", "few.csv"), options=options).columns
+    rows = conform(save("a,3.5\nb,4.5\n", "holdout.csv"), columns, options)
+    assert rows.to_dict("list") == {"k": ["a", "b"], "v": [3.5, 4.5]}
 
 
 def test_other_columns_settle_a_doubtful_one(save):
