@@ -42,5 +42,8 @@ class FrozenPolicy:
         return Running(**section(self.arrays, "moments."))
 
     def _linear(self, name: str, x: np.ndarray) -> np.ndarray:
-        weight, bias = self.arrays[f"weights.{name}.weight"], self.arrays.get(f"weights.{name}.bias")
+        weight, bias = (
+            self.arrays[f"weights.{name}.weight"],
+            self.arrays.get(f"weights.{name}.bias"),
+        )
         return x @ weight.T if bias is None else x @ weight.T + bias

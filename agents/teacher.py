@@ -19,7 +19,7 @@ from labtab_env.shifts import ShiftsEnv
 
 EPOCHS = 20
 RIDGE = 0.002
-"""The cost of a squared move, in nats a row. It spares the steps that would gain next to nothing."""
+"""The cost of a squared move, in nats a row. It spares steps that would gain next to nothing."""
 
 DEFERENCE = 0.05
 """The weight of the environment's own loss. A rise above the unedited loss costs half in addition,
@@ -54,7 +54,9 @@ class Teacher:
             losses = [[stack(part) for part in zip(*loss, strict=True)] for loss in (true, seen)]
             return *self._inputs(observations), losses[0], losses[1]
 
-        def cost(graphs: Graphs, estimates: Tensor, true: list[Tensor], seen: list[Tensor]) -> Tensor:
+        def cost(
+            graphs: Graphs, estimates: Tensor, true: list[Tensor], seen: list[Tensor]
+        ) -> Tensor:
             moves = self._moves(graphs, estimates)
             rise = _change(moves, *seen)
             own = RIDGE * moves.square().sum(dim=1) + DEFERENCE * rise + rise.relu() / 2

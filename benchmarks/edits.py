@@ -91,7 +91,9 @@ def summary(runs: pd.DataFrame) -> dict[str, str]:
         "greedy": interval(runs["greedy"]),
         "policy minus greedy": interval(runs["policy"] - runs["greedy"]),
         "hindsight": f"{runs['hindsight'].mean():+.3f}",
-        "evaluations": " / ".join(f"{runs[f'{a} evaluations'].mean():.0f}" for a in ("policy", "greedy")),
+        "evaluations": " / ".join(
+            f"{runs[f'{a} evaluations'].mean():.0f}" for a in ("policy", "greedy")
+        ),
     }
 
 

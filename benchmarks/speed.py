@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -70,7 +71,9 @@ def against_pgmpy() -> pd.DataFrame:
 
     def fit(preset: str, episodes: int | None = None) -> Synthesizer:
         structure._search.cache_clear()
-        model = Synthesizer(data.label, preset=preset, episodes=episodes, column_types=data.column_types)
+        model = Synthesizer(
+            data.label, preset=preset, episodes=episodes, column_types=data.column_types
+        )
         return model.fit(data.source, data.target)
 
     models = {preset: fit(preset, episodes=1) for preset in ("paper", "tuned")}
@@ -83,11 +86,15 @@ def against_pgmpy() -> pd.DataFrame:
         env = gym.make("LabTab/CovTxca-v0", preset=preset)
         step_seconds(env, 50)
         model.sample(10)
+        fitting, sampling = (
+            seconds(partial(fit, preset)),
+            seconds(partial(model.sample, MILLION), 3),
+        )
         lines += [
             (preset, "an edit step", step_seconds(env), "1,500 rows", rollout),
-            (preset, "a default fit", seconds(lambda p=preset: fit(p)), "5,000 rollouts", 5_000 * rollout),
-            (preset, "a million decoded rows", seconds(lambda m=model: m.sample(MILLION), 3), "a million rows", million),
-        ]  # fmt: skip
+            (preset, "a default fit", fitting, "5,000 rollouts", 5_000 * rollout),
+            (preset, "a million decoded rows", sampling, "a million rows", million),
+        ]
     editing = seconds(lambda: GraphPPO().learn(EdgeControlEnv(env.unwrapped.problem)), repeats=3)
     print(f"The pretrained agent edits the tuned network in {editing:.2f} s.\n")
     return pd.DataFrame(
