@@ -1,7 +1,7 @@
 """LAB-Tab itself as a generator of the benchmark."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +15,10 @@ from labtab_env.presets import resolve_preset
 
 @dataclass
 class LabTab:
-    """A `Synthesizer` with one of the presets, some of whose choices `changes` replaces."""
+    """A `Synthesizer` with one of the presets, some of whose choices `changes` replaces.
+
+    A change that is a dict replaces those fields of its choice.
+    """
 
     variables: Sequence[Variable]
     label: str | None
@@ -29,9 +32,14 @@ class LabTab:
     episodes: int | None = None
 
     def fit(self, source: pd.DataFrame, target: pd.DataFrame) -> Self:
+        preset = resolve_preset(self.preset)
+        changes = {
+            name: replace(getattr(preset, name), **value) if isinstance(value, dict) else value
+            for name, value in self.changes.items()
+        }
         self.model = Synthesizer(
             label=self.label,
-            preset=resolve_preset(self.preset).replace(**self.changes),
+            preset=preset.replace(**changes),
             agent=self.agent,
             proposer=self.proposer,
             episodes=self.episodes,

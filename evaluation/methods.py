@@ -8,7 +8,6 @@ from typing import Any, Literal, Protocol
 
 import pandas as pd
 
-from labtab.bn.transfer import TransferFitting
 from labtab.evaluation.fingerprints import SYNTHESIZER_CODE
 from labtab.tabular import DataError
 
@@ -127,12 +126,12 @@ METHODS: dict[str, Method] = {
     "paper-no-local": _lab_tab("paper", local_weight=0.0),
     "paper-published": _lab_tab("paper", proposer="published"),
     "paper": _lab_tab("paper"),
-    "tuned-no-smoothing": _lab_tab("tuned", fitting=TransferFitting(smooth=False)),
+    "tuned-no-smoothing": _lab_tab("tuned", fitting={"smooth": False}),
     "tuned-no-interactions": _lab_tab(
-        "tuned", fitting=TransferFitting(label_interactions=0, interactions=0)
+        "tuned", fitting={"label_interactions": 0, "interactions": 0}
     ),
-    "tuned-full-trust": _lab_tab("tuned", fitting=TransferFitting(trusts=(1.0,))),
-    "tuned-fixed-prior": _lab_tab("tuned", fitting=TransferFitting(source_scale=1.0)),
+    "tuned-full-trust": _lab_tab("tuned", fitting={"trusts": (1.0,)}),
+    "tuned-fixed-prior": _lab_tab("tuned", fitting={"source_scale": 1.0}),
     "tuned-four-parents": _lab_tab("tuned", max_parents=4),
     "tuned-no-proposals": _lab_tab("tuned", proposer="none"),
     "tuned-no-edits": _lab_tab("tuned", agent="none"),
