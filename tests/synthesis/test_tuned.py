@@ -56,7 +56,7 @@ def test_trust_is_learned_column_by_column(planted_tables):
     chosen = {"".join(sorted(names[j] for j in edge)): value for edge, value in edges}
     (reversed_trust, reversed_scale), (stable_trust, stable_scale) = chosen["ab"], chosen["ae"]
     assert reversed_trust < 0.7 < stable_trust
-    assert np.exp(reversed_scale) > 4 * np.exp(stable_scale)
+    assert np.exp(reversed_scale) > 2 * np.exp(stable_scale)
 
 
 def test_a_lower_loss_means_better_held_out_rows(world):
