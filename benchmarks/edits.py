@@ -1,8 +1,10 @@
-"""What edits gain on held-out rows, without training. Prints the tables of docs/pretraining.md.
+"""What edits gain on held-out rows. Prints the tables of docs/pretraining.md.
 
-python benchmarks/edits.py
+python benchmarks/edits.py            # the shipped policy beside greedy
+python benchmarks/edits.py episodes   # what further training on each problem adds
 """
 
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,7 +24,7 @@ from labtab_env import TUNED, EdgeControlEnv
 from labtab_env.cross_fit_loss import CrossFitLoss
 from labtab_env.problem import Problem
 from labtab_env.registration import make_scenario
-from labtab_env.shifts import PROBLEMS
+from labtab_env.shifts import PROBLEMS, ShiftsEnv
 
 SEEDS = range(5)
 IN_PAPER_BINS = TUNED.replace(binning=SOURCE_BINS)
@@ -97,7 +99,27 @@ def summary(runs: pd.DataFrame) -> dict[str, str]:
     }
 
 
+def further_training(episodes: int, count: int = 30) -> dict[str, str]:
+    """On problems of the training split that lie past those that the weights learned from."""
+    gains, seconds = [], []
+    for number in range(PROBLEMS["train"], PROBLEMS["train"] + count):
+        truth = ShiftsEnv(problem=number)
+        env, start = EdgeControlEnv(truth.problem), time.perf_counter()
+        GraphPPO().learn(env, episodes)
+        seconds.append(time.perf_counter() - start)
+        unedited = truth.true_loss(env.problem.initial_controls)
+        gains.append(unedited - truth.true_loss(env.best_controls))
+    return {
+        "episodes": str(episodes),
+        "gain": interval(pd.Series(gains)),
+        "median seconds": f"{np.median(seconds):.2f}",
+    }
+
+
 def main() -> None:
+    if sys.argv[1:] == ["episodes"]:
+        print(markdown(pd.DataFrame(map(further_training, (0, 10, 50)))))
+        return
     runs = pd.DataFrame({"problems": group} | measure(problem) for group, problem in problems())
     groups = runs.groupby("problems", sort=False)
     print(markdown(pd.DataFrame({"problems": name} | summary(group) for name, group in groups)))
