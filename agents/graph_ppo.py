@@ -1,5 +1,6 @@
 """The GraphSAGE PPO agent: where its policy comes from, when it trains, and its file."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -9,10 +10,11 @@ import numpy as np
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 
 from labtab.agents.frozen import FrozenPolicy
-from labtab.agents.protocol import Env, play, until_keep
+from labtab.agents.protocol import Env, play, play_each, until_keep
 from labtab.agents.settings import PPOSettings
 from labtab.agents.storage import PathLike, read_policy, write_policy
 from labtab.tabular import DataError
+from labtab.tabular.atomic import check_writable
 
 if TYPE_CHECKING:
     from labtab.agents.policy import GraphPolicy
@@ -27,7 +29,8 @@ class GraphPPO:
 
     With `pretrained`, it starts from the shipped weights wherever the environment has the
     features that they were trained on, as under the `tuned` preset. `tensorboard` names a folder
-    for logs. `checkpoint` names a file that training saves to, and resumes from if it exists.
+    for logs. `checkpoint` names a file that training saves to, and resumes from if it exists,
+    with its settings unless others are given.
     Only training and `policy` import torch.
     """
 
@@ -39,7 +42,7 @@ class GraphPPO:
         tensorboard: PathLike | None = None,
         checkpoint: PathLike | None = None,
     ) -> None:
-        self.settings = settings or PPOSettings()
+        self.settings, self._has_settings = settings or PPOSettings(), settings is not None
         self.pretrained, self.tensorboard, self.checkpoint = pretrained, tensorboard, checkpoint
         self.log: list[dict[str, float]] = []
         """The diagnostics of each update."""
@@ -52,7 +55,8 @@ class GraphPPO:
         """Train for `episodes`, with one update for each episode of each environment.
 
         A policy that is already trained needs no more: by default it only plays one episode with
-        its most probable actions. It also does so before and after any further training.
+        its most probable actions, in each environment. A single environment also gets such an
+        episode before and after any further training.
         """
         envs: Any = env if isinstance(env, VectorEnv) else SyncVectorEnv([lambda: env])
         names = tuple(envs.unwrapped.get_attr("feature_names")[0])
@@ -60,11 +64,12 @@ class GraphPPO:
         trained = self._state is not None
         if episodes is None:
             episodes = 0 if trained and not resumed else envs.unwrapped.get_attr("episodes")[0]
-        if trained and not isinstance(env, VectorEnv):
+        trains, single = self._episodes_done < episodes, not isinstance(env, VectorEnv)
+        if trained and (single or not trains):
             self._apply(env, seed)
-        if self._episodes_done < episodes:
+        if trains:
             self._train(envs, names, episodes, seed)
-            if trained and not isinstance(env, VectorEnv):
+            if trained and single:
                 self._apply(env, None)
         return self
 
@@ -107,9 +112,10 @@ class GraphPPO:
     def _recall(self, names: tuple[str, ...]) -> bool:
         """Take up the checkpoint, or else the shipped weights. Returns whether it resumes."""
         resumed, self._episodes_done = False, 0
-        if self.checkpoint is not None and Path(self.checkpoint).exists():
+        if self.checkpoint is not None and check_writable(self.checkpoint).exists():
             earlier = self.load(self.checkpoint)
             resumed, self._state, self._episodes_done = True, earlier._state, earlier._episodes_done
+            self.settings = self.settings if self._has_settings else earlier.settings
         elif self._state is None and self.pretrained:
             shipped = self.load(PRETRAINED)._frozen()
             self._state = shipped if shipped.feature_names == names else None
@@ -120,12 +126,17 @@ class GraphPPO:
             )
         return resumed
 
-    def _apply(self, env: Env, seed: int | None) -> None:
+    def _apply(self, env: Env | VectorEnv[Any, Any, Any], seed: int | None) -> None:
         frozen = self._frozen()
-        if frozen.true_rewards:
-            play(env, until_keep(frozen.act), seed, last_only=True)
+        options = {"last_only": True} if frozen.true_rewards else {}
+
+        def chooser() -> Callable[[Any], int]:
+            return until_keep(frozen.act) if frozen.true_rewards else frozen.act
+
+        if isinstance(env, VectorEnv):
+            play_each(env, [chooser() for _ in range(env.num_envs)], seed, **options)
         else:
-            play(env, frozen.act, seed)
+            play(env, chooser(), seed, **options)
 
     def _train(
         self, envs: VectorEnv[Any, Any, Any], names: tuple[str, ...], episodes: int, seed: int

@@ -13,7 +13,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from labtab.agents.isolation import isolated
-from labtab.agents.protocol import Env, core
+from labtab.agents.protocol import Env, core, play
 from labtab.agents.storage import PathLike, read_policy, write_policy
 from labtab.tabular import DataError
 from labtab_env import OPERATIONS
@@ -32,8 +32,15 @@ class MaskablePPOAgent:
         self.policy: Any = None
 
     def learn(self, env: Env, episodes: int | None = None, seed: int = 0) -> "MaskablePPOAgent":
+        """Train for `episodes`, rounded up to whole updates. 0 plays a trained policy once."""
         state = core(env)
         steps = state.horizon * (state.episodes if episodes is None else episodes)
+        if self.policy is not None:
+            if self._shape(self.policy) != self._shape(state):
+                raise DataError("This policy was trained on other edges or edge features.")
+            if not steps:
+                play(env, self.act, seed)
+                return self
         # The adjacency tells a flat network nothing, and the mask arrives by `action_masks()`.
         flat = Monitor(FilterObservation(env, ["edge_features"]))
         envs = VecNormalize(DummyVecEnv([lambda: flat]), norm_obs=False)  # Rewards are tiny.
@@ -42,8 +49,6 @@ class MaskablePPOAgent:
         with isolated(seed):
             model = MaskablePPO(Policy, envs, seed=seed, device="cpu", **settings | self.settings)
             if self.policy is not None:
-                if self.policy.observation_space["edge_features"].shape != self._shape(model):
-                    raise DataError("This policy was trained on other edges or edge features.")
                 model.policy.load_state_dict(self.policy.state_dict())
             if self.tensorboard is not None:
                 model.set_logger(configure(str(self.tensorboard), ["tensorboard"]))

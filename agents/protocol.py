@@ -1,9 +1,12 @@
 """What makes an object an agent."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, runtime_checkable
 
 import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv
+from gymnasium.vector.utils import iterate
 
 from labtab_env import OPERATIONS, EdgeControlEnv
 
@@ -20,6 +23,8 @@ class Agent(Protocol):
 
 def core(env: Env) -> EdgeControlEnv:
     """The environment under its wrappers."""
+    if isinstance(env, VectorEnv):
+        raise TypeError("Give one environment, not a vector of them: for example envs.envs[0].")
     if not isinstance(env.unwrapped, EdgeControlEnv):
         raise TypeError(f"{env} is no LAB-Tab environment: make one with gym.make('LabTab/...').")
     return env.unwrapped
@@ -33,6 +38,22 @@ def play(env: Env, choose: Callable[[Any], int], seed: int | None = None, **opti
         observation, reward, terminated, truncated, _ = env.step(choose(observation))
         total, done = total + float(reward), terminated or truncated
     return total
+
+
+def play_each(
+    envs: VectorEnv[Any, Any, Any],
+    choosers: Sequence[Callable[[Any], int]],
+    seed: int | None = None,
+    **options: Any,
+) -> None:
+    """Run one episode in each environment. One that ends early keeps until the others do."""
+    observations, _ = envs.reset(seed=seed, options=options or None)
+    done = np.zeros(envs.num_envs, bool)
+    while not done.all():
+        each = zip(choosers, iterate(envs.observation_space, observations), done, strict=True)
+        actions = np.array([0 if ended else choose(seen) for choose, seen, ended in each])
+        observations, _, terminated, truncated, _ = envs.step(actions)
+        done |= terminated | truncated
 
 
 def until_keep(choose: Callable[[Any], int]) -> Callable[[Any], int]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def write_policy(path: PathLike, kind: str, arrays: Arrays, details: dict[str, A
 
 def read_policy(path: PathLike, kind: str) -> tuple[Arrays, dict[str, Any]]:
     try:
-        with safe_open(path, "numpy") as file:
+        with safe_open(Path(path).expanduser(), "numpy") as file:
             details = json.loads((file.metadata() or {})["labtab"])
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except FileNotFoundError:

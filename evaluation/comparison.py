@@ -91,6 +91,11 @@ class Comparison:
             sentences.append(f"{agent} against {against}: {'; '.join(findings)}.")
         if "log_likelihood" not in self._metrics:
             sentences.append("Nothing was held out, and a lower loss may not be a better table.")
+        elif self.runs["seed"].nunique() > 1 and self.runs["initial_loss"].nunique() == 1:
+            sentences.append(
+                "Every seed had the same tables, so the intervals cover the agents' randomness "
+                "alone. Other target or held-out rows may give other verdicts."
+            )
         failed = self.runs[self.runs["error"].notna()]
         return sentences + [
             f"{run.agent} failed on seed {run.seed}: {run.error}" for run in failed.itertuples()

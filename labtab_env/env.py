@@ -97,13 +97,12 @@ class EdgeControlEnv(gym.Env[Observation, np.int64]):
             local_reward = self.problem.preset.local_weight * local_gain
             self._move_to(controls)
             self._score = score
+            self._ledger.note(Candidate(controls, self.loss, self.evaluations))
 
         reward = global_reward + local_reward
         self._times[edge, operation] += 1
         self._steps_left -= 1
         self._return += reward
-        if (not self._steps_left) if self._last_only else (edit is not None):
-            self._ledger.note(Candidate(self.controls, self.loss, self.evaluations))
         if not self._steps_left:
             self._ledger.close_episode()
             operations = tuple(int(n) for n in self._times.sum(axis=0))
@@ -129,6 +128,8 @@ class EdgeControlEnv(gym.Env[Observation, np.int64]):
     @property
     def loss(self) -> float:
         """The loss of the present controls, on this episode's random numbers."""
+        if not hasattr(self, "_score"):
+            raise gym.error.ResetNeeded("There is no loss before the first reset().")
         return total(self._score)
 
     @property
@@ -165,10 +166,9 @@ class EdgeControlEnv(gym.Env[Observation, np.int64]):
     def _begin(self, options: dict[str, Any]) -> None:
         self._move_to(self.problem.initial_controls)
         self._score = self._objective.start(self.controls.multipliers, self.np_random)
-        self._ledger.open_episode(self.loss)
+        self._ledger.open_episode(self.loss, last_only=bool(options.get("last_only")))
         self._times = np.zeros((self._slots, len(Operation)), np.float32)
         self._steps_left, self._return = self.horizon, 0.0
-        self._last_only = bool(options.get("last_only"))
 
     def _try(self, action: np.int64 | int) -> tuple[Controls, Score] | None:
         """The controls and the score after `action`, or None if it would change nothing."""

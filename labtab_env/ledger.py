@@ -44,16 +44,21 @@ class Ledger:
         self._objective = objective
         self._records = [Candidate(initial, objective.rank(initial.multipliers), 0)]
         self._nominee: Candidate | None = None
-        self._lowest = math.inf
+        self._lowest, self._last_only = math.inf, False
 
-    def open_episode(self, loss: float) -> None:
-        """Begin an episode whose unedited network has this loss."""
+    def open_episode(self, loss: float, *, last_only: bool = False) -> None:
+        """Begin an episode whose unedited network has this loss.
+
+        With `last_only`, it nominates its latest controls, however it ends.
+        """
         self.close_episode()
-        self._lowest = loss
+        self._lowest, self._last_only = loss, last_only
 
     def note(self, candidate: Candidate) -> None:
         """Consider controls that the running episode has reached."""
-        if not self._objective.noisy:
+        if self._last_only:
+            self._nominee = candidate
+        elif not self._objective.noisy:
             self._records = self._with(candidate)
         elif candidate.loss < self._lowest:
             self._nominee, self._lowest = candidate, candidate.loss

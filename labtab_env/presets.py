@@ -95,6 +95,8 @@ def resolve_preset(preset: str | Preset) -> Preset:
     """The preset of that name, or the object itself."""
     if isinstance(preset, Preset):
         return preset
+    if preset == "custom":
+        raise DataError("A model file does not hold a custom preset. Set `preset` to fit again.")
     if preset not in PRESETS:
         raise DataError(f"Unknown preset {preset!r}. Choose from: {', '.join(PRESETS)}.")
     return PRESETS[preset]

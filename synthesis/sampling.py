@@ -1,7 +1,7 @@
 """Rows in the user's own values, in chunks, under conditions and constraints."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from numbers import Integral
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from labtab.bn.conditional import Posterior
 from labtab.synthesis.model import Model
-from labtab.tabular import DataError
+from labtab.tabular import DataError, States
 
 CHUNK_CELLS = 2_000_000
 """Rows times columns in one chunk, which bounds the memory that streaming takes."""
@@ -30,7 +30,7 @@ def sample_chunks(
     """Exactly `n` rows. An impossible request is refused here, not at the first chunk."""
     check_rows(n)
     codec, restriction = model.codec, None
-    draw = partial(model.network.sample, model.multipliers)
+    draw: Callable[..., States] = partial(model.network.sample, model.multipliers)
     if conditions:
         restriction = codec.restrict(conditions)
         posterior = Posterior(model.network, model.multipliers, restriction.weights)
@@ -40,7 +40,7 @@ def sample_chunks(
                 f"No row can meet the conditions: in the data, {first!r} and {second!r} "
                 "determine whether one of them is missing, and the conditions contradict that."
             )
-        draw = partial(posterior.sample)
+        draw = posterior.sample
 
     def chunks() -> Iterator[pd.DataFrame]:
         most = max(1, CHUNK_CELLS // len(codec.kinds))

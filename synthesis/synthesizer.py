@@ -13,8 +13,8 @@ from labtab.agents.protocol import Env, core
 from labtab.bn import ControlledNetwork, export
 from labtab.llm import Proposer, Review
 from labtab.synthesis.model import Model, read_model, write_model
-from labtab.synthesis.sampling import check_rows, sample_chunks
-from labtab.tabular import Codec, DataError, ReadOptions, States, TableLike, atomic_write
+from labtab.synthesis.sampling import sample_chunks
+from labtab.tabular import Codec, DataError, ReadOptions, TableLike, atomic_write
 from labtab_env import EdgeControlEnv, Episode, Preset
 from labtab_env.presets import DEFAULT_PRESET, name_of
 from labtab_env.problem import prepare
@@ -118,11 +118,6 @@ class Synthesizer:
     ) -> Iterator[pd.DataFrame]:
         """The rows of `sample`, in chunks of bounded size."""
         return sample_chunks(self._model, n, self._generator(seed), conditions)
-
-    def sample_states(self, n: int, seed: int | None = None) -> States:
-        """Draw `n` rows of the network's discrete states, without decoding or constraints."""
-        check_rows(n)
-        return self.network.sample(self._model.multipliers, n, self._generator(seed))
 
     def log_prob(self, rows: TableLike) -> np.ndarray:
         """The log-probability of each row's discrete states; `-inf` for an unknown category."""

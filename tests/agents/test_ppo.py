@@ -101,12 +101,21 @@ def test_one_update_an_episode_along_the_entropy_schedule(make_env):
     assert [line["episode_reward"] for line in log] == [e.reward for e in env.unwrapped.history]
 
 
-def test_training_resumes_from_its_checkpoint(make_env, tmp_path):
-    GraphPPO(checkpoint=tmp_path / "c").learn(make_env(), episodes=4)
+def test_training_resumes_from_its_checkpoint(make_env, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    GraphPPO(PPOSettings(learning_rate=1e-5), checkpoint="~/c").learn(make_env(), episodes=4)
     envs = SyncVectorEnv([make_env] * 2)
-    resumed = GraphPPO(checkpoint=tmp_path / "c").learn(envs, episodes=10)
+    resumed = GraphPPO(checkpoint="~/c").learn(envs, episodes=10)
     assert [len(history) for history in envs.get_attr("history")] == [3, 3]
     assert resumed._trainer().adam["actor.0.weight.step"] == 4 * (4 + 3)
+    assert resumed.settings.learning_rate == 1e-5
+
+
+def test_a_checkpoint_that_cannot_be_written_is_refused_before_training(make_env, tmp_path):
+    env = make_env()
+    with pytest.raises(DataError, match="does not exist"):
+        GraphPPO(checkpoint=tmp_path / "absent" / "c").learn(env)
+    assert env.unwrapped.evaluations == 0
 
 
 @pytest.mark.parametrize("agent", BOTH)
@@ -129,6 +138,10 @@ def test_policies_of_format_1_still_make_the_repair(agent, name, make_env):
     for _ in range(2):
         observation, *_ = env.step(policy.act(observation))
     assert sorted(env.unwrapped.controls.multipliers) == [-1, 0, 1, 1]
+    fresh = make_env()
+    policy.learn(fresh, episodes=0)
+    assert len(fresh.unwrapped.history) == 1
+    assert fresh.unwrapped.best_loss < fresh.unwrapped.initial_loss
 
 
 def test_wrong_policy_files_are_named(tmp_path):

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from gymnasium.vector import SyncVectorEnv
 
 from labtab.agents import GraphPPO, Greedy
 from labtab.agents.graph_ppo import PRETRAINED
@@ -110,3 +111,21 @@ def test_the_weights_can_be_rebuilt(tmp_path):
     assert rebuilt.feature_names == shipped.feature_names
     assert rebuilt.arrays.keys() == shipped.arrays.keys()
     assert all(np.isfinite(array).all() for array in rebuilt.arrays.values())
+
+
+def test_an_episode_that_is_cut_short_keeps_its_edits():
+    env = EdgeControlEnv(ShiftsEnv(problem=1).problem)
+    env.reset(options={"last_only": True})
+    env.step(min(range(env.action_space.n), key=env.lookahead))
+    assert env.best_loss == pytest.approx(env.loss)
+    env.reset()
+    assert env.best_loss < env.initial_loss
+
+
+def test_it_edits_each_environment_of_a_vector():
+    problem = ShiftsEnv(problem=1).problem
+    alone, envs = EdgeControlEnv(problem), SyncVectorEnv([lambda: EdgeControlEnv(problem)] * 2)
+    for env in (alone, envs):
+        GraphPPO().learn(env)
+    assert envs.get_attr("best_loss") == (alone.best_loss,) * 2
+    assert alone.best_loss < alone.initial_loss
