@@ -49,7 +49,7 @@ def _against_baselines(tenth: pd.DataFrame) -> Iterator[Claim]:
     if rows["method"].nunique() <= len(BASELINES):
         return
     for metric, claim in {
-        "overall_tables": "has the lowest Overall, 33.8% below the best baseline",
+        "overall_tables": "has the lowest Overall (in the paper, by 33.8%)",
         "overall": "has the lowest Overall, with WAPE as its text defines it",
         "jsd": "has the lowest JSD",
         "wape_tables": "has the lowest WAPE",
