@@ -12,7 +12,9 @@ from labtab.bn.graph import Floats, States
 
 Indices = NDArray[np.int32]
 
-compiled = njit(cache=True, fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
+# No `fastmath`: with it, freshly compiled and cached code round differently, and training
+# turns that last bit into other edits for the same seed.
+compiled = njit(cache=True, error_model="numpy")
 
 
 @compiled

@@ -209,7 +209,8 @@ def test_one_seed_gives_one_result_in_every_process(planted_tables, tmp_path):
     """
 
     def output(hash_seed):
-        env = os.environ | {"PYTHONHASHSEED": hash_seed}
+        # The first process compiles the kernels, as after an install; the second loads them.
+        env = os.environ | {"PYTHONHASHSEED": hash_seed, "NUMBA_CACHE_DIR": str(tmp_path / "jit")}
         return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env)
 
     assert output("1") == output("2")
