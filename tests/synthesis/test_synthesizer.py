@@ -198,14 +198,18 @@ def test_global_random_state_is_left_alone(agent, planted_tables):
 
 
 def test_one_seed_gives_one_result_in_every_process(planted_tables, tmp_path):
+    rng = np.random.default_rng(0)
     for name, table in planted_tables.items():
-        table.to_csv(tmp_path / f"{name}.csv", index=False)
+        # A column of many states, so that the kernels' vectorised loops are used.
+        wide = [f"w{state}" for state in rng.integers(21, size=len(table))]
+        table.assign(wide=wide).to_csv(tmp_path / f"{name}.csv", index=False)
     code = """if True:
         from labtab.synthesis import Synthesizer
         for preset in ("paper", "tuned"):
             model = Synthesizer("b", preset=preset, episodes=3, seed=4)
             model.fit("source.csv", "target.csv")
             print(model.edges().to_csv(), model.history, model.sample(50).to_csv())
+            print([term.potential.tolist() for node in model.network.nodes for term in node.terms])
     """
 
     def output(hash_seed):
